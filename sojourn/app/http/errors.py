@@ -6,6 +6,9 @@ from starlette.requests import ClientDisconnect
 
 from sojourn.app.problems import MEDIA_TYPE, Problem
 
+# Nobody receives this status. It is nginx's number, and is for the log and the metrics.
+_CLIENT_GONE = 499
+
 
 def add_error_handlers(app: FastAPI) -> None:
     for kind in (Problem, HTTPException, ClientDisconnect):
@@ -29,11 +32,12 @@ async def _handle(request: Request, error: Exception) -> Response:
         case HTTPException():
             problem = Problem.of_request(error.status_code, error.detail, error.headers)
         case _:
-            problem = Problem.of_request(400, "The connection closed before the body was complete.")
+            return Response(status_code=_CLIENT_GONE)
     return problem_response(problem)
 
 
 def _allowed(request: Request, error: HTTPException) -> str:
     """Starlette names the methods of one route only, and a path may have two."""
-    methods = request.app.openapi()["paths"].get(request.url.path)
-    return ", ".join(methods).upper() if methods else (error.headers or {}).get("Allow", "GET")
+    named = (error.headers or {}).get("Allow", "GET").split(", ")
+    methods = {name.upper() for name in request.app.openapi()["paths"].get(request.url.path, named)}
+    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))

@@ -9,6 +9,7 @@ from starlette.datastructures import QueryParams
 
 from sojourn.app.fit.model import fitted_model
 from sojourn.app.fit.options import FitOptions
+from sojourn.app.http.disconnects import while_connected
 from sojourn.app.http.specification import WORK_STATUSES, problem_responses
 from sojourn.app.logs.options import MAX_UPLOAD_BYTES, UPLOAD_LIMITS
 from sojourn.app.problems import Problem, refusals_as_problems
@@ -62,7 +63,8 @@ async def fit(request: Request) -> Response:
     service.slow.check_room()
     body = await service.bodies.read(request, MAX_UPLOAD_BYTES)
     kind = request.headers.get("content-type", "").lower()
-    return JSONResponse(await service.slow.run(_model, body, kind, options))
+    fitting = service.slow.run(_model, body, kind, options)
+    return JSONResponse(await while_connected(request, fitting))
 
 
 def _options(query: QueryParams) -> FitOptions:

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from sojourn.app.http.disconnects import while_connected
 from sojourn.app.http.formats import FORMATS, formatted
 from sojourn.app.http.lanes import run_promptly
 from sojourn.app.http.specification import problem_responses
@@ -28,17 +29,19 @@ _FLAT_ROW = {
     "title": "Flat row",
     "additionalProperties": {"type": ["string", "number", "boolean", "null"]},
 }
+# A generated client may parse every answer by the first media type that is listed.
+_TEXT_AS_JSON = {"type": "integer", "description": "The answer of `format=text`, read as JSON."}
 
 
 def add_get(router: APIRouter, operation: Operation[Any, Any]) -> None:
     async def route(request: Request) -> Response:
         service, pairs = request.app.state, request.query_params.multi_items()
         work = partial(_answer, operation, pairs, service.models)
-        return await run_promptly(service.quick, service.slow, work)
+        return await while_connected(request, run_promptly(service.quick, service.slow, work))
 
     full = {"$ref": f"#/components/schemas/{operation.answer.__name__}"}
     content = {
-        "application/json": {"schema": {"anyOf": [full, _FLAT_ROW]}},
+        "application/json": {"schema": {"anyOf": [full, _FLAT_ROW, _TEXT_AS_JSON]}},
         "text/plain": {"schema": {"type": "string"}, "example": "142"},
     }
     described = [_described(parameter, operation) for parameter in operation.parameters]

@@ -2,7 +2,7 @@
 
 /promise and /wait take the quick lane, a few threads whose kernels release the GIL. Slow work holds
 the GIL for long stretches, so its lane is another process, at a lower priority. Each lane has a
-short queue, and past that the answer is 503 at once.
+short queue, and past that the answer is 503 at once. Cancelled work leaves the queue.
 """
 
 import asyncio
@@ -11,9 +11,10 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from threading import Thread
 from typing import Any, TypeVar
@@ -38,6 +39,8 @@ class Lane:
 
     def __init__(self, name: str, workers: int, queue: int, retry_after: int) -> None:
         self._name, self._workers, self._room = name, workers, workers + queue
+        # Work waits here and not in the executor, since a process pool cannot take work back.
+        self._turns = asyncio.Semaphore(workers)
         self._retry = {"Retry-After": str(retry_after)}
         self._executor: Executor | None = None
 
@@ -47,13 +50,27 @@ class Lane:
             raise Problem.of_request(503, "Too much work is waiting. Try again soon.", self._retry)
 
     async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        self.check_room()
-        self._room -= 1
-        try:
-            with WORK_IN_PROGRESS.labels(self._name).track_inprogress():
-                return await self._submitted(work, *arguments)
-        finally:
-            self._room += 1
+        """Wait for a free worker, and run the work on it.
+
+        If this is cancelled while it waits, the work never runs and its place is free at once.
+        Work that has begun cannot be stopped, so it keeps its place until it ends.
+        """
+        with ExitStack() as place:
+            place.enter_context(self._place())
+            await self._turns.acquire()
+            place.callback(self._turns.release)
+            executor = self._executor = self._executor or self._start()
+            try:
+                running = asyncio.wrap_future(executor.submit(work, *arguments))
+                running.add_done_callback(partial(_vacate, place.pop_all()))
+                await asyncio.wait([running])  # a plain await would pass a cancellation on
+                return running.result()
+            except BrokenExecutor:
+                if self._executor is executor:
+                    log.error("The process for slow work died. Another takes its place.")
+                    self.close()
+                detail = "The process that had this work died. Try again."
+                raise Problem.of_request(503, detail, self._retry) from None
 
     def close(self) -> None:
         if executor := self._executor:
@@ -63,16 +80,15 @@ class Lane:
     def _start(self) -> Executor:
         return ThreadPoolExecutor(self._workers, self._name, _yield_to_the_event_loop)
 
-    async def _submitted(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        executor = self._executor = self._executor or self._start()
+    @contextmanager
+    def _place(self) -> Iterator[None]:
+        self.check_room()
+        self._room -= 1
         try:
-            return await asyncio.wrap_future(executor.submit(work, *arguments))
-        except BrokenExecutor:
-            if self._executor is executor:
-                log.error("The process for slow work died. Another takes its place.")
-                self.close()
-            detail = "The process that had this work died. Try again."
-            raise Problem.of_request(503, detail, self._retry) from None
+            with WORK_IN_PROGRESS.labels(self._name).track_inprogress():
+                yield
+        finally:
+            self._room += 1
 
 
 class ProcessLane(Lane):
@@ -100,6 +116,12 @@ async def run_promptly(quick: Lane, slow: Lane, work: Callable[[], Result]) -> R
         return await quick.run(_hurried, work)
     except NotQuick:
         return await slow.run(work)
+
+
+def _vacate(place: ExitStack, ended: asyncio.Future[Any]) -> None:
+    place.close()
+    if not ended.cancelled():
+        ended.exception()  # or asyncio would log the error of work that nobody waits for
 
 
 def _hurried(work: Callable[[], Result]) -> Result:

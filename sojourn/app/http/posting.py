@@ -9,6 +9,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from sojourn.app.http.disconnects import while_connected
 from sojourn.app.http.lanes import run_promptly
 from sojourn.app.http.specification import WORK_STATUSES, problem_responses, request_body
 from sojourn.app.models.answering import answered
@@ -30,10 +31,10 @@ def add_post(router: APIRouter, operation: Operation[Any, Any]) -> None:
         body = await service.bodies.read(request)
         work = partial(_answer, operation, body, service.models)
         if operation.is_quick and len(body) <= _LARGEST_QUICK_BODY:
-            answer = await run_promptly(service.quick, service.slow, work)
+            answering = run_promptly(service.quick, service.slow, work)
         else:
-            answer = await service.slow.run(work)
-        return Response(answer, media_type="application/json")
+            answering = service.slow.run(work)
+        return Response(await while_connected(request, answering), media_type="application/json")
 
     router.add_api_route(
         operation.path,
