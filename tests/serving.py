@@ -32,6 +32,18 @@ def eventually(condition, seconds=300):
     raise TimeoutError
 
 
+def children(pid):
+    """Those that do work, without Python's own resource tracker."""
+    found = (
+        int(n)
+        for file in Path(f"/proc/{pid}/task").glob("*/children")
+        for n in file.read_text().split()
+    )
+    return [
+        child for child in found if b"spawn_main" in Path(f"/proc/{child}/cmdline").read_bytes()
+    ]
+
+
 @contextmanager
 def served(*arguments, **environment):
     """Keyword arguments are environment variables."""

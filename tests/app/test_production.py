@@ -12,21 +12,9 @@ import httpx
 import pytest
 
 from tests.requests import assert_problem, example
-from tests.serving import eventually, served
+from tests.serving import children, eventually, served
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
-
-
-def children(pid):
-    """Those that do work, without Python's own resource tracker."""
-    found = (
-        int(n)
-        for file in Path(f"/proc/{pid}/task").glob("*/children")
-        for n in file.read_text().split()
-    )
-    return [
-        child for child in found if b"spawn_main" in Path(f"/proc/{child}/cmdline").read_bytes()
-    ]
 
 
 def is_gone(pid):

@@ -11,12 +11,16 @@ from tempfile import TemporaryDirectory
 import uvicorn
 from pydantic import ValidationError
 
+from sojourn.app.http.workers import exiting_if_a_worker_cannot_start
 from sojourn.app.logging_setup import log_config
 from sojourn.app.settings import Settings
 
 GRACE_SECONDS = 30
 # Compiling holds the GIL for long enough that a sound worker could miss uvicorn's usual 5 s ping.
 _PING_SECONDS = 30
+_MOST_HEAD_BYTES = 128 * 2**10  # the URL and the headers: a GET may list many numbers
+# uvicorn warns twice of each request that offers an upgrade, though to decline one is ordinary.
+_UPGRADE_WARNINGS = ("Unsupported upgrade request", "No supported WebSocket library")
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +35,7 @@ def serve(host: str, port: int, workers: int, models: Path | None) -> None:
         error = failure.errors()[0]
         sys.exit(f"SOJOURN_{str(error['loc'][0]).upper()} is wrong: {error['msg']}.")
     logging_config = log_config(settings.log_level)
+    logging_config["loggers"]["uvicorn.error"] = {"filters": [_is_worth_logging]}
     if not settings.api_keys and not _is_loopback(host):
         logging.config.dictConfig(logging_config)
         log.warning("There are no SOJOURN_API_KEYS, so anyone who can reach %s is let in.", host)
@@ -43,12 +48,17 @@ def serve(host: str, port: int, workers: int, models: Path | None) -> None:
                     "Several workers share their metrics in files. Set TMPDIR to a writable folder."
                 )
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            stack.enter_context(exiting_if_a_worker_cannot_start(Path(folder)))
         uvicorn.run(
-            "sojourn.app.http.server:create_app",
+            "sojourn.app.http.workers:load_app",
             factory=True,
             host=host,
             port=port,
             workers=workers,
+            # httptools is faster, but drops the body of a request that offers to upgrade to
+            # HTTP/2, as Java's HttpClient does by default.
+            http="h11",
+            h11_max_incomplete_event_size=_MOST_HEAD_BYTES,
             ws="none",
             access_log=False,
             server_header=False,
@@ -56,6 +66,10 @@ def serve(host: str, port: int, workers: int, models: Path | None) -> None:
             timeout_graceful_shutdown=GRACE_SECONDS,
             timeout_worker_healthcheck=_PING_SECONDS,
         )
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    return not str(record.msg).startswith(_UPGRADE_WARNINGS)
 
 
 def _is_loopback(host: str) -> bool:
