@@ -38,4 +38,5 @@ class KeyRequired:
 
 
 def _is_open(path: str) -> bool:
-    return path in OPEN_PATHS or path.startswith(_OPEN_FOLDER)
+    # With a closing slash, an open path is redirected to itself without one.
+    return path in OPEN_PATHS or path.rstrip("/") in OPEN_PATHS or path.startswith(_OPEN_FOLDER)

@@ -18,13 +18,11 @@ class Status(BaseModel):
 _OK = example_response(Status().model_dump())
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", summary="Is the process alive?", operation_id="health", responses=_OK)
 async def health() -> Status:
     return Status()
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get(
     "/readyz",
     summary="Are the kernels compiled?",

@@ -22,6 +22,7 @@ from sojourn.app.http.getting import add_get
 from sojourn.app.http.lanes import Lane, ProcessLane
 from sojourn.app.http.observing import Observed
 from sojourn.app.http.posting import add_post
+from sojourn.app.http.routing import HeadAsGet, RelativeRedirects
 from sojourn.app.http.specification import specification
 from sojourn.app.models.store import ModelStore
 from sojourn.app.page.routes import add_pages
@@ -50,6 +51,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         title="Sojourn",
         summary="When will it be done, and how sure are we?",
         version=__version__,
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         lifespan=_lifespan,
@@ -72,13 +74,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     add_error_handlers(app)
     # The last added is the outermost. A browser's preflight carries no key.
+    app.add_middleware(HeadAsGet)
+    app.add_middleware(RelativeRedirects)
     if settings.api_keys:
         app.add_middleware(KeyRequired, keys=settings.api_keys)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST"],
+            allow_methods=["GET", "HEAD", "POST"],
             allow_headers=["Authorization", "Content-Type", "X-API-Key", "X-Request-ID"],
             expose_headers=["Retry-After", "X-Request-ID"],
         )

@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes read their own bodies, so their schemas are added here."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -56,7 +57,12 @@ def example_response(example: object) -> dict[int | str, dict[str, Any]]:
 
 def specification(app: FastAPI, operations: Iterable[Operation[Any, Any]]) -> dict[str, Any]:
     document = get_openapi(
-        title=app.title, version=app.version, summary=app.summary, routes=app.routes
+        title=app.title,
+        version=app.version,
+        summary=app.summary,
+        routes=app.routes,
+        # Relative to this document, so that it holds behind a proxy's path prefix.
+        servers=[{"url": ".", "description": "The service that serves this document."}],
     )
     models: list[type[BaseModel]] = [
         ProblemDetails,
@@ -66,6 +72,8 @@ def specification(app: FastAPI, operations: Iterable[Operation[Any, Any]]) -> di
         [(model, "validation") for model in models], ref_template=_REFERENCE
     )
     components = document["components"]["schemas"] | schemas["$defs"]
+    for name, schema in components.items():
+        _mend_defaults(schema, name in schemas["$defs"] and name != ProblemDetails.__name__)
     document["components"]["schemas"] = dict(sorted(components.items()))
     document["components"]["securitySchemes"] = _KEYS
     for path, methods in document["paths"].items():
@@ -75,3 +83,19 @@ def specification(app: FastAPI, operations: Iterable[Operation[Any, Any]]) -> di
             responses = route["responses"] | {"401": problem_responses(401)[401]}
             route["responses"] = dict(sorted(responses.items()))
     return document
+
+
+def _mend_defaults(schema: dict[str, Any], is_request: bool) -> None:
+    """Keep the keyword `default` only where client generators read it rightly.
+
+    openapi-typescript takes it to mean that a field is always there. That is false of a request's
+    fields, and of an answer's list that is left out when empty. openapi-python-client always sends
+    the value, which then overrides a stored model's. So a request's defaults are given in words.
+    """
+    for field in schema.get("properties", {}).values():
+        if field.get("default") in (None, []):
+            field.pop("default", None)
+        elif is_request:
+            default, description = json.dumps(field.pop("default")), field.get("description", "")
+            if "Default:" not in description:
+                field["description"] = f"{description} Default: `{default}`.".lstrip()

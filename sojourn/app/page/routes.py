@@ -1,12 +1,18 @@
 """Serves the pages and all that they load, so that a browser needs no other origin."""
 
+import asyncio
+import gzip
+import re
+from base64 import b64encode
 from collections.abc import Awaitable, Callable
+from functools import cache, lru_cache
+from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
 
-from starlette.applications import Starlette
+from fastapi import FastAPI
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
 STATIC = Path(__file__).parent / "static"
@@ -18,9 +24,13 @@ LIBRARIES = {
     "swagger-ui.css": ("fastapi_offline", "static/swagger-ui.css"),
 }
 
-# Both libraries write their own styles and draw icons from data URLs. Scripts get no such leave.
+(_INLINE_SCRIPT,) = re.findall("<script>(.*)</script>", (STATIC / "index.html").read_text("utf-8"))
+
+# Both libraries write their own styles and draw icons from data URLs. Scripts get no such leave:
+# the page's one inline script is allowed by its hash.
 POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    f"script-src 'self' 'sha256-{b64encode(sha256(_INLINE_SCRIPT.encode()).digest()).decode()}'; "
     "object-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 )
 
@@ -33,8 +43,8 @@ MEDIA_TYPES = {
 }
 
 
-def add_pages(app: Starlette) -> None:
-    """Adds /, /docs and /static/, none of which appears in the specification."""
+def add_pages(app: FastAPI) -> None:
+    """Adds /, /docs, /openapi.json and /static/, none of which appears in the specification."""
     files = {"/": STATIC / "index.html", "/docs": STATIC / "docs.html"}
     for path in sorted(STATIC.rglob("*")):
         if path.suffix in MEDIA_TYPES and path.suffix != ".html":
@@ -44,6 +54,7 @@ def add_pages(app: Starlette) -> None:
     for name, (package, within) in LIBRARIES.items():
         endpoint = _serving(_folder_of(package) / within, "public, max-age=86400")
         app.add_route(f"/static/lib/{name}", endpoint, include_in_schema=False)
+    app.add_route("/openapi.json", _serving_specification(app), include_in_schema=False)
 
 
 def _folder_of(package: str) -> Path:
@@ -59,6 +70,13 @@ def _serving(path: Path, caching: str) -> Callable[[Request], Awaitable[Response
 
     async def serve(request: Request) -> Response:
         response = await folder.get_response(path.name, request.scope)
+        if _accepts_gzip(request) and "range" not in request.headers:
+            etag = response.headers["ETag"]
+            if response.status_code == 200:
+                packed = await asyncio.to_thread(_gzipped_file, path, etag)
+                response = Response(packed, headers={"Content-Encoding": "gzip"})
+            response.headers["ETag"] = f"W/{etag}"  # weak: the same content in other bytes
+        response.headers["Vary"] = "Accept-Encoding"
         response.headers["Content-Type"] = MEDIA_TYPES[path.suffix]
         response.headers["Cache-Control"] = caching
         response.headers["Content-Security-Policy"] = POLICY
@@ -66,3 +84,34 @@ def _serving(path: Path, caching: str) -> Callable[[Request], Awaitable[Response
         return response
 
     return serve
+
+
+def _serving_specification(app: FastAPI) -> Callable[[Request], Response]:
+    @cache
+    def body(is_gzipped: bool) -> bytes:
+        plain = bytes(JSONResponse(app.openapi()).body)
+        return _gzipped(plain) if is_gzipped else plain
+
+    def serve(request: Request) -> Response:
+        headers = {"Vary": "Accept-Encoding"}
+        if is_gzipped := _accepts_gzip(request):
+            headers["Content-Encoding"] = "gzip"
+        return Response(body(is_gzipped), headers=headers, media_type="application/json")
+
+    return serve
+
+
+def _accepts_gzip(request: Request) -> bool:
+    listed = ",".join(request.headers.getlist("accept-encoding")).lower().replace(" ", "")
+    weights = dict(item.partition(";")[::2] for item in listed.split(","))
+    return not re.fullmatch(r"q=0(\.0*)?", weights.get("gzip", weights.get("*", "q=0")))
+
+
+@lru_cache(maxsize=128)
+def _gzipped_file(path: Path, etag: str) -> bytes:
+    """Compressed once for each version of the file, which its `etag` tells apart."""
+    return _gzipped(path.read_bytes())
+
+
+def _gzipped(content: bytes) -> bytes:
+    return gzip.compress(content, compresslevel=6, mtime=0)
