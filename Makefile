@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint format bounds-check wheel-check bench openapi constraints
+.PHONY: run test lint format bounds-check wheel-check lowest-check clients-check bench openapi constraints
 
 run: $(VENV)/.service  ## Serve on 127.0.0.1:8000. Pass flags as ARGS="--port 9000".
 	$(BIN)/sojourn serve $(ARGS)
@@ -30,6 +30,12 @@ bounds-check: $(VENV)/.dev  ## Run the kernels' tests with every array index che
 
 wheel-check: $(VENV)/.dev  ## Build the wheel, and try it outside the checkout.
 	$(BIN)/python .ci/check_install.py
+
+lowest-check: $(VENV)/.dev  ## Try the lowest versions that pyproject.toml allows.
+	$(BIN)/python .ci/check_lowest.py
+
+clients-check: $(VENV)/.service  ## Call the service from Java, Python and TypeScript. Needs a JDK and npm.
+	$(BIN)/python .ci/check_clients.py
 
 bench: $(VENV)/.bench  ## Measure speed. Pick tables with ARGS="promise".
 	$(BIN)/python -m benchmarks $(ARGS)

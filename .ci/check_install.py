@@ -5,19 +5,15 @@ git+file:///path/to/checkout.
 """
 
 import json
-import os
-import socket
 import subprocess
 import sys
 import tempfile
-import time
 import venv
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
+
+from service import fetch, running
 
 ROOT = Path(__file__).resolve().parent.parent
-QUIET = {"SOJOURN_LOG_LEVEL": "warning"}
-fetch = build_opener(ProxyHandler({})).open
 
 
 def install(folder: Path) -> Path:
@@ -33,39 +29,13 @@ def install(folder: Path) -> Path:
     return folder / "venv/bin/sojourn"
 
 
-def wait_until_ready(url: str, server: subprocess.Popen[bytes]) -> None:
-    for _ in range(360):
-        try:
-            fetch(f"{url}/readyz", timeout=5).close()
-            return
-        except OSError:
-            if server.poll() is not None:
-                break
-            time.sleep(0.5)
-    sys.exit("The installed service did not become ready.")
-
-
 def check(command: Path, folder: Path) -> None:
     request = (ROOT / "examples/line.json").read_bytes()
     printed = subprocess.check_output([command, "promise", "-"], input=request, cwd=folder)
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    url = f"http://127.0.0.1:{port}"
-    serve = [command, "serve", "--port", str(port)]
-    with subprocess.Popen(serve, cwd=folder, env=os.environ | QUIET) as server:
-        try:
-            wait_until_ready(url, server)
-            served = json.load(fetch(f"{url}/promise", request, timeout=60))
-            for path in (
-                "",
-                "docs",
-                "openapi.json",
-                "static/lib/plotly.min.js",
-                "wait?model=support",
-            ):
-                fetch(f"{url}/{path}", timeout=60).close()
-        finally:
-            server.terminate()
+    with running([command], folder) as url:
+        served = json.load(fetch(f"{url}/promise", request, timeout=60))
+        for path in ("", "docs", "openapi.json", "static/lib/plotly.min.js", "wait?model=support"):
+            fetch(f"{url}/{path}", timeout=60).close()
     if served != json.loads(printed):
         sys.exit("The installed command and service gave different answers.")
     print("The installed command and service agree:", served["promise"])
