@@ -42,6 +42,11 @@ class Reporting(Schema):
     )
     seed: Seed | None = Field(None, description="Picks another set of sampled futures. Default 0.")
 
+    @property
+    def levels(self) -> list[float]:
+        """The promise's level, and then each percentile's."""
+        return [self.confidence, *(percent / 100 for percent in self.percentiles)]
+
 
 class Part(BaseModel):
     """Part of an answer."""
@@ -89,7 +94,7 @@ def reported(
     digits: int = DIGITS,
 ) -> dict[str, Any]:
     """The fields that describe a distribution, for a route to extend."""
-    levels = [asked.confidence, *(percent / 100 for percent in asked.percentiles)]
+    levels = asked.levels
     promise, *durations = map(rounded_up, distribution.quantile(levels).tolist())
     caveats = [*caveats, *_level_caveats(levels, asked.percentiles, distribution)]
     return {

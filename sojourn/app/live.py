@@ -116,8 +116,9 @@ def answer_fields(
     deadlines = [clock.duration(due) for due in asked.deadlines]
     fields = reported(asked, deadlines, distribution, caveats)
     promised = (fields["promise"], *fields["percentiles"])
-    for point in promised:
-        point["at"] = clock.second_after(point["duration"])
+    # From the times before rounding, which in days would carry 17:00:00 to 17:00:01.
+    for point, duration in zip(promised, distribution.quantile(asked.levels).tolist(), strict=True):
+        point["at"] = clock.second_after(duration)
     for point, due in zip(fields["on_time"], asked.deadlines, strict=True):
         point |= clock.point(due)
     if any(point["at"] is None for point in (*promised, *fields["on_time"])):

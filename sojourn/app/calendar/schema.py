@@ -1,6 +1,7 @@
 """When the site is open, as a request gives it."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -19,7 +20,7 @@ DAY = 86_400
 DayName = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 DAYS: tuple[DayName, ...] = get_args(DayName)
 
-_TIME = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
+_TIME = r"^(([01]?[0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?|24:00(:00)?)$"
 
 
 @cache
@@ -43,17 +44,17 @@ def zone_named(name: str) -> ZoneInfo:
 
 
 def seconds_into_day(time: str) -> int:
-    return 3600 * int(time[:2]) + 60 * int(time[3:])
+    return sum(int(part) * unit for part, unit in zip(time.split(":"), (3600, 60, 1), strict=False))
 
 
 def _time(value: object) -> object:
     if not isinstance(value, str) or not re.fullmatch(_TIME, value):
-        raise Refusal('Give a time on the 24-hour clock as "HH:MM", such as "08:00" or "17:30".')
+        raise Refusal('Give a time on the 24-hour clock as "HH:MM", such as "8:00" or "17:30:00".')
     return value
 
 
 def not_end_of_day(time: str) -> str:
-    if time == "24:00":
+    if seconds_into_day(time) == DAY:
         raise Refusal('"24:00" only ends an interval. Write "00:00", on the next day.')
     return time
 
@@ -65,7 +66,7 @@ def _pair(value: object) -> object:
 
 
 def _interval(ends: list[str]) -> list[str]:
-    if not_end_of_day(ends[0]) == ends[1]:
+    if seconds_into_day(not_end_of_day(ends[0])) == seconds_into_day(ends[1]):
         raise Refusal(
             'This interval ends when it starts. For a whole day write ["00:00", "24:00"]; for a '
             "closed day, leave it out."
@@ -91,9 +92,8 @@ def _date(value: object) -> date:
 Zone = Annotated[Name, AfterValidator(_zone_name)]
 Day = Annotated[DayName, BeforeValidator(_day)]
 Time = Annotated[str, BeforeValidator(_time), WithJsonSchema({"type": "string", "pattern": _TIME})]
-Holidays = Annotated[
-    list[Annotated[date, BeforeValidator(_date)]], Field(max_length=MAX_HOLIDAYS, fail_fast=True)
-]
+Date = Annotated[date, BeforeValidator(_date)]
+Holidays = Annotated[list[Date], Field(max_length=MAX_HOLIDAYS, fail_fast=True)]
 Interval = Annotated[
     list[Time], Field(min_length=2, max_length=2), BeforeValidator(_pair), AfterValidator(_interval)
 ]
@@ -105,6 +105,12 @@ Intervals = Annotated[
         "starts runs past midnight.",
     ),
 ]
+
+
+def _in_seconds(intervals: list[list[str]]) -> list[tuple[int, int]]:
+    """In order, in seconds from the midnight before they start."""
+    spans = (map(seconds_into_day, ends) for ends in intervals)
+    return sorted((start, end + DAY * (end < start)) for start, end in spans)
 
 
 class Hours(Schema):
@@ -127,11 +133,6 @@ class Hours(Schema):
             )
         return self
 
-    def in_seconds(self) -> list[list[tuple[int, int]]]:
-        """Each day's intervals in order, Monday first, in seconds from that day's midnight."""
-        week = ([map(seconds_into_day, ends) for ends in getattr(self, day)] for day in DAYS)
-        return [sorted((start, end + DAY * (end < start)) for start, end in day) for day in week]
-
 
 class Calendar(Schema):
     """While the site is closed, work and arrivals pause. They resume where they stopped."""
@@ -143,3 +144,32 @@ class Calendar(Schema):
         description="Dates on which no interval starts. A night shift from the day before still "
         "runs to its end.",
     )
+    special_hours: dict[Date, Intervals] = Field(
+        {},
+        max_length=MAX_HOLIDAYS,
+        description="Dates with their own intervals in place of the week's, such as "
+        '`{"2026-12-24": [["09:00", "12:00"]]}`.',
+    )
+
+    @model_validator(mode="after")
+    def _one_rule_for_each_date(self) -> Self:
+        for day in self.holidays:
+            if self.special_hours.get(day):
+                message = "This date is also among the 'holidays'. Keep it in one of the two."
+                raise Refusal(message, "special_hours", day.isoformat())
+        return self
+
+    @property
+    def closed_dates(self) -> list[date]:
+        return [*self.holidays, *(day for day, hours in self.special_hours.items() if not hours)]
+
+    def intervals(self, days: range) -> Iterator[tuple[int, int]]:
+        """The open intervals that start on these days, in order. Both count from the year 1."""
+        week = [_in_seconds(getattr(self.hours, day)) for day in DAYS]
+        special = {
+            day.toordinal() - 1: _in_seconds(self.special_hours.get(day, []))
+            for day in (*self.holidays, *self.special_hours)
+        }
+        for day in days:
+            for start, end in special.get(day, week[day % 7]):
+                yield day * DAY + start, day * DAY + end

@@ -78,15 +78,9 @@ class _Spans:
 
     @classmethod
     def unrolled(cls, calendar: Calendar, clock: Clock, days: int) -> Self:
-        now, week, zone = instant_now(clock), calendar.hours.in_seconds(), calendar.timezone
-        holidays = {holiday.toordinal() - 1 for holiday in calendar.holidays}
-        walls = _merged(
-            (day * DAY + start, day * DAY + end)
-            # The margins allow for the zone's offset, and for last night's shift.
-            for day in range(now // DAY - 2, now // DAY + days + 2)
-            if day not in holidays
-            for start, end in week[day % 7]
-        )
+        now, zone = instant_now(clock), calendar.timezone
+        # The margins allow for the zone's offset, and for last night's shift.
+        walls = _merged(calendar.intervals(range(now // DAY - 2, now // DAY + days + 2)))
         instants = np.array([instant_of(wall, zone_named(zone)) - now for wall in walls])
         inner = np.clip(instants - clock.now.microsecond / 1e6, 0, days * DAY)
         opens, closes = np.concatenate(([0, 0], inner, [days * DAY] * 2)).reshape(-1, 2).T

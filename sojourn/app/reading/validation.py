@@ -46,6 +46,7 @@ def validated(schema: type[Model], document: dict[str, Any]) -> Model:
 
 def _explain(schema: type[BaseModel], error: ErrorDetails) -> FieldError:
     kind, location, context = error["type"], error["loc"], error.get("ctx", {})
+    location = tuple(part for part in location if part != "[key]")
     if isinstance(cause := context.get("error"), Refusal):
         return FieldError.at((*location, *cause.location), cause.message)
     if kind == "extra_forbidden":
@@ -65,7 +66,7 @@ def _explain(schema: type[BaseModel], error: ErrorDetails) -> FieldError:
         detail = _ADVICE[kind].format(**context)
     else:
         detail = f"{error['msg']}."
-    return FieldError.at([part for part in location if part != "[key]"], detail)
+    return FieldError.at(location, detail)
 
 
 def _described(value: object) -> str:
