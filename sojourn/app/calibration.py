@@ -84,30 +84,27 @@ class Calibration(Schema):
 
 def calibrated(
     calibration: Calibration | None,
-    now: datetime | None,
     model: Distribution,
     ahead: int,
     recent_waits: Sequence[float] = (),
-    *,
-    under_way: bool = False,
-) -> tuple[Distribution, list[Caveat]]:
-    """The corrected forecast, and any doubts about the correction."""
-    caveats = []
-    if recent_waits and not (calibration and calibration.with_recent_waits):
-        message = "'recent_waits' changed nothing: no calibration here has learned to use them."
-        caveats.append(Caveat("recent_waits_unused", message))
+) -> tuple[Distribution, bool]:
+    """The corrected forecast, and whether the correction has faded."""
     if calibration is None:
-        return model, caveats
-    caveats += staleness(calibration, now)
-    median = float(model.quantile(0.5))
-    seen = calibration.correction and calibration.correction.median
-    if calibration.correction and under_way:
-        message = "The calibration was learned on new orders, and this one is already under way."
-        caveats.append(Caveat("beyond_calibration", message))
-    elif seen and median and not seen.low / 4 <= median <= 4 * seen.high:
-        message = "This forecast is far longer or shorter than any that the calibration has seen."
-        caveats.append(Caveat("beyond_calibration", message))
-    return calibration.for_engine().applied(model, ahead, recent_waits), caveats
+        return model, False
+    learned, median = calibration.for_engine(), float(model.quantile(0.5))
+    correction = learned.correction_for(recent_waits)
+    has_faded = bool(correction and median and correction.nearness(median, ahead) < 1)
+    return learned.applied(model, ahead, recent_waits), has_faded
+
+
+def fading(faded: int, orders: int = 1) -> list[Caveat]:
+    """The warning that a correction has faded for so many of the orders."""
+    subject = "This state is" if orders == 1 else f"{faded:,} of {orders:,} orders are"
+    message = (
+        f"{subject} far outside what the calibration has seen, so its correction fades towards the "
+        "model's own forecast."
+    )
+    return [Caveat("beyond_calibration", message)] if faded else []
 
 
 def staleness(calibration: Calibration | None, now: datetime | None) -> list[Caveat]:

@@ -140,7 +140,8 @@ def test_a_promise_follows_the_calendar_in_every_part(ask):
     [
         ({}, ["no_pace"]),
         ({"/pace_cv": 0}, []),
-        ({"/calibration": CALIBRATION}, []),
+        ({"/calibration": changed(CALIBRATION, {"/correction/ahead/high": 2000})}, []),
+        ({"/calibration": CALIBRATION}, ["no_pace", "beyond_calibration"]),
         ({"/pace_cv": 0.1, "/stations/0/roster": [{"at": -5, "servers": 3}]}, ["roster_overruled"]),
     ],
 )

@@ -203,3 +203,18 @@ def test_the_examples_are_served_by_default(client):
         "support",
         "warehouse",
     ]
+
+
+@pytest.mark.parametrize(
+    ("query", "warned"),
+    [("servers=5,,", True), ("servers=5,,&busy=3,,", False), ("servers=2,,", False)],
+)
+def test_added_servers_are_not_silently_taken_to_be_busy(served, query, warned):
+    answer = served.get(f"/promise?model=floor&queue=4,4,4&{query}").json()
+    assert codes(answer) == ["assumed_busy"] * warned
+
+
+def test_a_model_in_days_warns_of_them_in_any_unit(served, folder):
+    model = json.loads((FORMAT_1 / "day.json").read_text()) | {"time_unit": "days"}
+    (folder / "days.json").write_text(json.dumps(model))
+    assert "day_is_24_hours" in codes(served.get("/promise?model=days&time_unit=hours").json())

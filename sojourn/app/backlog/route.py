@@ -14,7 +14,7 @@ from sojourn.app.backlog.schema import (
     OrderForecast,
     TruckCount,
 )
-from sojourn.app.calibration import staleness
+from sojourn.app.calibration import fading
 from sojourn.app.floor.orders import Roll
 from sojourn.app.floor.state import State
 from sojourn.app.live import answer_fields
@@ -36,19 +36,23 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     state = State(request)
     building, roll = state.building, Roll(state)
     building.check_staffed(building.routing.reachable_from(p.station for p in building.everyone))
+    ends, faded = np.zeros((2, 0)), 0
     if roll.places:
-        ends = EveryOrder(building).sampled(tolerance=request.tolerance, seed=request.seed or 0)
-        roll.calibrate(ends)
-    else:
-        ends = np.zeros((2, 0))
+        sampler = EveryOrder(building, note_closures=bool(state.correction))
+        sampled = sampler.sampled(tolerance=request.tolerance, seed=request.seed or 0)
+        ends, faded = sampled.ends, roll.calibrate(sampled)
     error = sampling_error(len(ends)) if roll.places else 0.0
     caveats = [
-        *state.assumptions(can_be_overtaken=building.can_be_overtaken, waiting=len(roll.places)),
+        *state.assumptions(
+            can_be_overtaken=building.can_be_overtaken,
+            waiting=len(roll.places),
+            has_faded=faded > len(roll.places) / 2,
+        ),
         *state_caveats(building),
         *wide_error(error, request.tolerance),
-        *staleness(request.calibration, request.now),
+        *fading(faded, len(roll.places)),
     ]
-    last = [rounded(end, _DIGITS) for end in ends.max(axis=1, initial=0.0).tolist()]
+    last = [_shortest_within_rounding(end) for end in ends.max(axis=1, initial=0.0).tolist()]
     if np.isfinite(last).all():
         work = Distribution.from_samples(last) if roll.places else Distribution.certain(0.0)
         cleared = state.timeline.on_the_clock(work)
@@ -84,6 +88,15 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     )
 
 
+def _shortest_within_rounding(end: float) -> float:
+    """The round number that this float32 stands for, or else a time just before it.
+
+    Rounding up could carry an end at closing time into the next working day.
+    """
+    plain = rounded(end, _DIGITS)
+    return plain if abs(plain - end) <= end * (futures.SLACK - 1) else end / futures.SLACK
+
+
 def _counts(
     state: State, ends: np.ndarray, moments: list[float | datetime]
 ) -> list[dict[str, Any]]:
@@ -108,10 +121,9 @@ def _orders(state: State, roll: Roll, ends: np.ndarray) -> list[OrderForecast]:
         place, due, chance = roll.places[number], roll.deadlines[number], float(chances[number])
         promise = None
         if isfinite(duration := float(promises[number])):
-            duration = rounded_up(duration, _DIGITS)
             promise = {
                 "confidence": confidence,
-                "duration": duration,
+                "duration": rounded_up(duration, _DIGITS),
                 "at": clock.second_after(duration),
             }
         forecast = {

@@ -9,6 +9,7 @@ from sojourn.app.floor.state import State
 from sojourn.app.pickups.departures import departures
 from sojourn.engine.arrays import Floats
 from sojourn.engine.live.building import Place
+from sojourn.engine.live.closures import Futures
 
 
 class Roll:
@@ -54,9 +55,9 @@ class Roll:
         allowed = dict(zip(distinct, worked.tolist(), strict=True))
         return np.array([np.nan if due is None else allowed[due] for due in self.deadlines])
 
-    def calibrate(self, ends: np.ndarray, orders: slice = slice(None)) -> None:
-        """Apply the request's calibration, in place, to the futures of these orders."""
-        calibration = self._state.request.calibration
-        if calibration and calibration.correction:
-            ahead = np.array([place.ahead or 0 for place in self.places[orders]])
-            calibration.correction.for_engine().apply_to_futures(ends, ahead)
+    def calibrate(self, futures: Futures, orders: slice = slice(None)) -> int:
+        """Correct these orders' futures in place, and count those whose correction fades."""
+        if not self._state.correction:
+            return 0
+        ahead = np.array([place.ahead or 0 for place in self.places[orders]])
+        return int(self._state.correction.apply_to_futures(futures, ahead).sum())

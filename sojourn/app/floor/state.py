@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from sojourn.app.calendar.timeline import Timeline
+from sojourn.app.calibration import staleness
 from sojourn.app.clock import Clock
 from sojourn.app.floor.schema import FloorState, OrderPlace, PartPlace, StationState
+from sojourn.app.pickups.departures import zoneless
 from sojourn.app.problems import within
 from sojourn.engine.live.building import Building, Order
 from sojourn.engine.live.floor import Floor
@@ -16,6 +18,12 @@ from sojourn.engine.rounding import rounded
 
 # With this many orders to wait for, chance averages out and the day's pace is what matters.
 _LONG_FORECAST = 500
+
+WORKING_DAY = Caveat(
+    "day_is_24_hours",
+    "With a calendar, service times and rates are in working time, and a day of that is 24 working "
+    "hours, not one shift. If you meant working days, give them in hours.",
+)
 
 
 class State:
@@ -30,6 +38,9 @@ class State:
             self._gaps = request.arrivals.gaps() if request.arrivals else None
         self._listed = tuple(map(_order, request.orders))
         self.picked = self._picked()
+        self.correction = (
+            request.calibration.for_engine().correction if request.calibration else None
+        )
 
     @cached_property
     def floor(self) -> Floor:
@@ -47,8 +58,10 @@ class State:
         pace = self.request.pace_cv or 0.0
         return Building(self._stations, self._listed + own, self._gaps, pace, bool(own))
 
-    def assumptions(self, *, can_be_overtaken: bool, waiting: int) -> Iterator[Caveat]:
-        """`waiting` is the number of orders that the forecast depends on."""
+    def assumptions(
+        self, *, can_be_overtaken: bool, waiting: int, has_faded: bool
+    ) -> Iterator[Caveat]:
+        """The forecast depends on `waiting` orders. `has_faded` is said of the correction."""
         request = self.request
         queued = {part.station for order in self._listed for part in order.parts or [order]}
         for state in request.stations:
@@ -58,12 +71,10 @@ class State:
                     f"Nothing waits at '{state.name}', yet all its servers are taken to be busy. "
                     "Give 'busy' or 'in_service'.",
                 )
-            past = {self.clock.duration(change.at): change.servers for change in state.roster}
-            past = {time: servers for time, servers in past.items() if time < 0}
-            if past and past[max(past)] != state.servers:
+            if (rostered := self._last_rostered(state)) not in (None, state.servers):
                 yield Caveat(
                     "roster_overruled",
-                    f"By its roster '{state.name}' has {past[max(past)]} servers now, but "
+                    f"By its roster '{state.name}' has {rostered} servers now, but "
                     f"'servers' says {state.servers}, and that is used.",
                 )
         if request.arrivals is None and can_be_overtaken:
@@ -72,12 +83,20 @@ class State:
                 "No later orders are assumed, though they could overtake and cause delay. Give "
                 "'arrivals', with a rate of 0 if none will come.",
             )
-        if waiting >= _LONG_FORECAST and request.pace_cv is None and request.calibration is None:
+        if (
+            waiting >= _LONG_FORECAST
+            and request.pace_cv is None
+            and (has_faded or not self.correction)
+        ):
             yield Caveat(
                 "no_pace",
                 "Over so many orders chance averages out, so this forecast is narrower than a real "
                 "floor, whose pace varies by the day. Give 'pace_cv', or a model from 'fit'.",
             )
+        if request.calendar and request.time_unit == "days":
+            yield WORKING_DAY
+        yield from zoneless(request.pickups, request.calendar, self.clock)
+        yield from staleness(request.calibration, request.now)
 
     def _station(self, index: int, state: StationState) -> Station:
         with within("stations", index):
@@ -92,7 +111,13 @@ class State:
                 in_service=tuple(state.in_service or ()),
                 next=state.next,
                 roster=self._roster(state),
+                closed=not state.servers and self._last_rostered(state) == 0,
             )
+
+    def _last_rostered(self, state: StationState) -> int | None:
+        """The servers by the latest change that is past, if there is one."""
+        past = [(self.clock.duration(change.at), change.servers) for change in state.roster]
+        return max((change for change in past if change[0] < 0), default=(0.0, None))[1]
 
     def _roster(self, state: StationState) -> tuple[tuple[float, int], ...]:
         """Changes while the site is closed all fall at one working time, and the last holds."""

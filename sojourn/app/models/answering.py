@@ -1,13 +1,17 @@
 """Answering a request that may name a stored model."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from sojourn.app.answers import Notice
+from sojourn.app.floor.schema import FloorState
+from sojourn.app.floor.state import WORKING_DAY
 from sojourn.app.models.file import StoredModel
 from sojourn.app.models.merging import Merged
 from sojourn.app.models.store import ModelStore
 from sojourn.app.operation import Operation, Reply, Request
 from sojourn.app.problems import FieldError, Problem, refusals_as_problems
+from sojourn.engine.refusal import Caveat
 
 
 def answered(
@@ -24,10 +28,27 @@ def answered(
         request, answer = operation.asked(merged.document)
     except Problem as problem:
         raise merged.pointed_at_request(problem) from None
-    if error and isinstance(warnings := getattr(answer, "warnings", None), list):
-        message = f"The model's file is broken, so its last good version answered. {error}"
-        warnings.append(Notice(code="stale_model", message=message))
+    if isinstance(warnings := getattr(answer, "warnings", None), list):
+        warnings += (Notice(**vars(caveat)) for caveat in _doubts(request, model, error))
     return request, answer
+
+
+def _doubts(request: object, model: StoredModel, error: str | None) -> Iterator[Caveat]:
+    """The warnings that depend on what the model's file holds."""
+    if error:
+        message = f"The model's file is broken, so its last good version answered. {error}"
+        yield Caveat("stale_model", message)
+    if not isinstance(request, FloorState):
+        return
+    if request.calendar and model.time_unit == "days" != request.time_unit:
+        yield WORKING_DAY
+    for stored, live in zip(model.document["stations"], request.stations, strict=False):
+        if live.assumed_busy and (added := live.servers - stored.get("servers", live.servers)) > 0:
+            yield Caveat(
+                "assumed_busy",
+                f"'{live.name}' has {added} more servers than in the model, and each is taken to "
+                "be at work on one more order. If they are free, give 'busy' or 'in_service'.",
+            )
 
 
 def model_for(

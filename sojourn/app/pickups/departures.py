@@ -16,7 +16,7 @@ from sojourn.app.calendar.timeline import HORIZON_DAYS, HORIZON_YEARS, instant_n
 from sojourn.app.clock import SECONDS_IN, Clock
 from sojourn.app.pickups.schema import Pickup
 from sojourn.app.problems import within
-from sojourn.engine.refusal import Refusal
+from sojourn.engine.refusal import Caveat, Refusal
 from sojourn.engine.rounding import rounded
 
 MAX_DEPARTURES = 30  # listed for one weekly pickup
@@ -71,6 +71,19 @@ def departures(
     return sorted(found, key=lambda departure: (departure.duration, departure.delivery_date))
 
 
+def zoneless(
+    pickups: Sequence[Pickup], calendar: Calendar | None, clock: Clock
+) -> Iterator[Caveat]:
+    """An offset is not a zone: it may be UTC's and not the site's, and the clocks never change."""
+    carriers = [f"'{pickup.carrier}'" for pickup in pickups if pickup.time and not pickup.timezone]
+    if carriers and not calendar:
+        yield Caveat(
+            "pickup_no_zone",
+            f"The weekly pickup {', '.join(dict.fromkeys(carriers))} has no time zone, so its time "
+            f"is read as {clock.now:%Z} all year. Give it a 'timezone'.",
+        )
+
+
 def _of_pickup(
     pickup: Pickup, clock: Clock, calendar: Calendar | None, until: float
 ) -> Iterator[Departure]:
@@ -80,7 +93,7 @@ def _of_pickup(
         leaving = [_one_off(pickup.at, clock, zone)]
     else:
         _check_horizon(until, clock)
-        holidays = {*pickup.holidays, *(calendar.holidays if calendar else ())}
+        holidays = {*pickup.holidays, *(calendar.closed_dates if calendar else ())}
         weekly = partial(_weekly, pickup, clock, zone or clock.now.tzinfo or UTC, holidays)
         earlier = takewhile(lambda each: each.duration < until, weekly(0.0))
         leaving = [*islice(earlier, MAX_DEPARTURES - 1), next(weekly(max(until, 0.0)))]

@@ -1,10 +1,10 @@
 """POST /promise and GET /promise."""
 
-from sojourn.app.calibration import calibrated
 from sojourn.app.floor.state import State
 from sojourn.app.live import answer_fields
 from sojourn.app.operation import Operation
 from sojourn.app.pickups.shipping import shipping
+from sojourn.app.promise.calibrated import corrected_forecast
 from sojourn.app.promise.schema import PromiseAnswer, PromiseRequest
 from sojourn.app.promise.shares import station_shares
 from sojourn.app.reading.query import QUESTIONS, Parameter
@@ -18,17 +18,16 @@ def promise(request: PromiseRequest) -> PromiseAnswer:
     if state.picked is not None and (own := request.orders[state.picked].deadline) is not None:
         request = request.model_copy(update={"deadlines": [*request.deadlines, own]})
     model = forecast(floor, request.method, tolerance=request.tolerance, seed=request.seed)
-    work, doubts = calibrated(
-        request.calibration, request.now, model.distribution, floor.ahead, under_way=floor.under_way
-    )
+    corrected, has_faded = corrected_forecast(state, model)
+    work = corrected.distribution
     done = timeline.on_the_clock(work)
     trucks, shipment, missed = shipping(
         request.pickups, clock, request.calendar, timeline, work, request.confidence
     )
     assumed = state.assumptions(
-        can_be_overtaken=floor.can_be_overtaken, waiting=floor.orders_before
+        can_be_overtaken=floor.can_be_overtaken, waiting=floor.orders_before, has_faded=has_faded
     )
-    caveats = [*assumed, *model.caveats, *doubts, *missed]
+    caveats = [*assumed, *corrected.caveats, *missed]
     return PromiseAnswer(
         **answer_fields(request, clock, done, model.method, caveats),
         stations=station_shares(floor, model, work, timeline, done.mean),

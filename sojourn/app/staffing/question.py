@@ -26,8 +26,7 @@ def goal_of(request: StaffingRequest) -> tuple[State, Goal]:
     deadlines = roll.work_allowed[counted]
     if np.isnan(deadlines).all():
         raise Refusal("Give a 'deadline', or 'pickups' with a departure to come.", "deadline")
-    is_corrected = request.calibration and request.calibration.correction
-    calibrate = partial(roll.calibrate, orders=counted) if is_corrected else None
+    calibrate = partial(roll.calibrate, orders=counted) if state.correction else None
     return state, Goal(state.building, deadlines, only, calibrate)
 
 

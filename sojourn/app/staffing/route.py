@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.app.answers import Notice
-from sojourn.app.calibration import staleness
+from sojourn.app.calibration import fading
 from sojourn.app.operation import Operation
 from sojourn.app.staffing.question import goal_of, permits_of, target_of
 from sojourn.app.staffing.schema import (
@@ -47,11 +47,15 @@ def staffing(request: StaffingRequest) -> StaffingAnswer:
     chosen = _ranked(moves.recommended or Outcome((), moves.baseline, Estimate(0.0, 0.0)), names)
     gives_chances = goal.only is not None or additions
     caveats = [
-        *state.assumptions(can_be_overtaken=building.can_be_overtaken, waiting=_waiting(goal)),
+        *state.assumptions(
+            can_be_overtaken=building.can_be_overtaken,
+            waiting=_waiting(goal),
+            has_faded=moves.faded > goal.deadlines.size / 2,
+        ),
         *state_caveats(building),
         *_uncounted(goal),
         *(wide_error(sampling_error(futures), request.tolerance) if gives_chances else ()),
-        *staleness(request.calibration, request.now),
+        *fading(moves.faded, goal.deadlines.size),
     ]
     steps = [f"{move.workers} from {move.source} to {move.to}" for move in chosen.plan]
     return StaffingAnswer(

@@ -1,7 +1,7 @@
 """POST /wait and GET /wait."""
 
 from sojourn.app.answers import Notice
-from sojourn.app.calibration import calibrated
+from sojourn.app.calibration import calibrated, fading, staleness
 from sojourn.app.clock import SECONDS_IN, Clock
 from sojourn.app.live import StationShare, answer_fields
 from sojourn.app.operation import Operation
@@ -19,9 +19,10 @@ def wait(request: WaitRequest) -> WaitAnswer:
     result = forecast_wait(queue, request.method, tolerance=request.tolerance, seed=request.seed)
     if isinstance(result, NoEstimate):
         return _no_estimate(request, Notice(code=result.code, message=result.message))
-    distribution, doubts = calibrated(
-        request.calibration, request.now, result.distribution, queue.ahead, request.recent_waits
+    distribution, has_faded = calibrated(
+        request.calibration, result.distribution, queue.ahead, request.recent_waits
     )
+    doubts = [*staleness(request.calibration, request.now), *fading(has_faded)]
     caveats = [*assumptions(request), *result.caveats, *doubts]
     clock = Clock.starting(request.now, request.time_unit)
     fields = answer_fields(request, clock, distribution, result.method, caveats)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sojourn.engine.laws.distribution import Distribution
+from sojourn.engine.live.closures import Futures
 from sojourn.engine.refusal import Caveat
 
 
@@ -23,3 +24,4 @@ class Forecast:
     method: str
     stations: tuple[StationTime, ...]
     caveats: tuple[Caveat, ...] = ()
+    futures: Futures | None = None  # where a station has closures, for a calibration to respect

@@ -19,7 +19,8 @@ class Station:
     to probabilities, and the remainder leaves; None means the next station listed.
 
     `roster` holds coming changes as (time, servers). After a cut, the first servers to finish
-    their orders are the ones who leave.
+    their orders are the ones who leave. While the roster says 0 the station is closed, even to
+    people who are moved there. `closed` says that it is closed now.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Station:
     in_service: tuple[float, ...] = ()
     next: Mapping[str, float] | None = None
     roster: tuple[tuple[float, int], ...] = ()
+    closed: bool = False
 
     def __post_init__(self) -> None:
         for field, most in (("servers", MAX_SERVERS), ("queue", MAX_ORDERS), ("busy", MAX_SERVERS)):
@@ -56,6 +58,14 @@ class Station:
         return bool(self.roster) and not self.roster[-1][1]
 
     @property
+    def closures(self) -> list[tuple[float, float]]:
+        """The start and end of each span in which the station is closed."""
+        ends = [*(time for time, _ in self.roster), inf]
+        changes = [(0.0, int(not self.closed)), *self.roster]
+        spans = zip(changes, ends, strict=True)
+        return [(start, end) for (start, servers), end in spans if not servers and start < end]
+
+    @property
     def at_work(self) -> int:
         return self.busy + len(self.in_service)
 
@@ -76,6 +86,7 @@ class Station:
         by_time = dict(sorted(self.roster, key=lambda change: change[0]))
         present = max(by_time.get(0.0, self.servers), self.at_work)
         object.__setattr__(self, "servers", present)
+        object.__setattr__(self, "closed", not present)
         changes = []
         for time, servers in by_time.items():
             if servers != present and time < inf:

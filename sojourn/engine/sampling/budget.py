@@ -62,16 +62,17 @@ def sample_futures(
     patient: bool,
     blame: Location,
     orders: int | None = None,
+    details: int = 1,
 ) -> Floats:
     """Run as many futures as the tolerance needs or, without one, as the usual work buys.
 
     `blame` is the field to point at if even the fewest futures cost too much. With `orders`, each
-    future is a row of that many ends.
+    future is a row of that many ends. An end takes `details` numbers.
     """
     if tolerance is not None and tolerance < FINEST_TOLERANCE:
         message = f"Sampling reaches a tolerance of {FINEST_TOLERANCE:g} at best. Ask for that."
         raise Refusal(message, "tolerance")
-    shape = () if orders is None else (orders,)
+    shape = () if orders is None and details == 1 else ((orders or 1) * details,)
     batches: list[np.ndarray] = []
 
     def run_to(futures: int, limit: float) -> float:

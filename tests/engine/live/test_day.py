@@ -93,7 +93,7 @@ def test_a_cut_now_leaves_every_order_in_hand_its_server():
     cut = station("a", 3, 10, 0, 1, in_service=(1.0, 2.0, 3.0), roster=((0.0, 1),))
     stations = (cut, station("b", 1, 1, 0, busy=0))
     assert forecast(floor(*stations, elapsed=1.0)).distribution.mean == pytest.approx(10)
-    ends = EveryOrder(Building(stations)).sampled(tolerance=0.1, seed=0)
+    ends = EveryOrder(Building(stations)).sampled(tolerance=0.1, seed=0).ends
     assert ends[0] == pytest.approx([10, 9, 8, 20])
 
 

@@ -15,20 +15,26 @@ from sojourn.engine.sampling.agenda import new_agenda
 from sojourn.engine.sampling.streams import Stream
 
 ARRIVAL, CHANGE_OF_STAFF, END_OF_WALK = -1, -2, -3  # what a leaf is, if not a server
+ON_THE_WAY, ON_DUTY, OFF_DUTY = 0, 1, 2
 
 _COUNTS = (
     *("first_leaf", "leaves"),
     *("joined", "started"),  # tickets given out, and tickets called
     *("head", "tail", "head_ticket"),  # of the followed parts that wait
     *("at_work", "capacity", "idle_leaves"),
-    *("moved_in", "is_closed", "next_walk", "last_walk"),
+    *("rostered", "moved_in", "is_closed", "first_walk", "next_walk", "last_walk"),
 )
 # `drawn` is the next service, drawn early to hide the table's latency.
-DESK = np.dtype([*((name, np.int64) for name in _COUNTS), ("drawn", float)])
+# `empty_for` is the time that nobody has been at the station, up to `staffed_at`.
+_TIMES = ("drawn", "empty_for", "staffed_at")
+DESK = np.dtype([*((name, np.int64) for name in _COUNTS), *((name, float) for name in _TIMES)])
 LEAF = np.dtype(
     [("due", float), *((name, np.int64) for name in ("station", "part", "bound_for", "began"))]
 )
-LINK = np.dtype([("next", np.int64), ("ticket", np.int64), ("joined_at", float)])
+# `closed_wait` is the part's wait at empty stations so far.
+LINK = np.dtype(
+    [("next", np.int64), ("ticket", np.int64), ("joined_at", float), ("closed_wait", float)]
+)
 PROGRESS = np.dtype([("parts_out", np.int64), ("latest", float)])
 
 
@@ -39,6 +45,7 @@ class Space(NamedTuple):
     leaves: np.ndarray
     links: np.ndarray  # by part
     progress: np.ndarray  # by order
+    walkers: Ints  # by walk: ON_THE_WAY, ON_DUTY or OFF_DUTY
     agenda: Ints
     idle_leaves: Ints  # a stack for each station, from its first leaf
     # A stream for each station, so that its n-th service is the same under any staffing. The last
@@ -66,6 +73,7 @@ def new_space(layout: Layout, followed: Followed) -> Space:
         leaves=leaves,
         links=np.zeros(followed.parts.size, LINK),
         progress=np.zeros(followed.orders.size, PROGRESS),
+        walkers=np.zeros(followed.walks.size, np.int64),
         agenda=new_agenda(kinds.size),
         idle_leaves=np.zeros_like(kinds),
         streams=np.zeros(most.size + 1, np.uint64),

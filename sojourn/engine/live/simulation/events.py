@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engine.arrays import Floats
-from sojourn.engine.live.simulation.desks import ARRIVAL, CHANGE_OF_STAFF, Space, new_space
+from sojourn.engine.live.simulation.desks import (
+    ARRIVAL,
+    CHANGE_OF_STAFF,
+    OFF_DUTY,
+    ON_DUTY,
+    ON_THE_WAY,
+    Space,
+    new_space,
+)
 from sojourn.engine.live.simulation.followed import NONE, UNKNOWN_AGE, Followed
 from sojourn.engine.live.simulation.layout import LEAVES_THE_FLOOR, Layout
 from sojourn.engine.sampling import agenda
@@ -49,7 +57,7 @@ class EventLoop:
         self._arguments = layout, tables, followed, new_space(layout, followed)
 
     def run(self, seed: int, first: int, ends: np.ndarray, totals: Floats, limit: float) -> float:
-        rows = ends.reshape(len(ends), self._arguments[2].columns)
+        rows = ends.reshape(len(ends), -1 if len(ends) else 0)
         if rows.dtype == np.float64:
             return _run(*self._arguments, seed, first, rows, totals, limit)
         work = 0.0
@@ -102,7 +110,11 @@ def _open(future: _Future) -> None:
     layout, tables, followed, space = future.layout, future.tables, future.followed, future.space
     space.awaited[0] = followed.columns
     for column in range(followed.columns):
-        future.ends[column] = np.inf
+        future.ends[column * followed.details] = np.inf
+        if followed.details > 1:
+            future.ends[3 * column + 1], future.ends[3 * column + 2] = 0.0, NONE
+    for walk in range(followed.walks.size):
+        space.walkers[walk] = ON_THE_WAY
     for number, order in enumerate(followed.orders):
         space.progress[number].parts_out, space.progress[number].latest = order.parts, 0.0
     for leaf in range(space.leaves.size):
@@ -115,7 +127,9 @@ def _open(future: _Future) -> None:
     for here, station in enumerate(layout.stations):
         desk, stream = space.desks[here], space.streams[here:]
         desk.joined, desk.capacity, desk.next_walk = station.queue, station.servers, walk
+        desk.rostered, desk.first_walk = station.servers, walk
         desk.started = desk.moved_in = desk.is_closed = 0
+        desk.empty_for = desk.staffed_at = 0.0
         desk.head = desk.head_ticket = NONE
         while walk < followed.walks.size and followed.walks[walk].source == here:
             walk += 1
@@ -123,7 +137,7 @@ def _open(future: _Future) -> None:
         others = desk.at_work = station.known_ages + station.unknown_ages
         first_serving = part
         while part < followed.parts.size and followed.parts[part].station == here:
-            space.links[part].joined_at = 0.0
+            space.links[part].joined_at = space.links[part].closed_wait = 0.0
             if followed.parts[part].ticket == NONE:
                 desk.at_work += 1
             else:
@@ -142,7 +156,7 @@ def _open(future: _Future) -> None:
             else:
                 left = draw_remaining(tables, station.table, ages, age, stream)
             leaf = desk.first_leaf + server
-            _begin(future, here, leaf, own, 0.0, left * station.scale)
+            _begin(future, here, leaf, own, 0.0, left * station.scale, NONE)
             space.leaves[leaf].began = server - desk.at_work
             _put(space, leaf, left * station.scale, _SERVICE)
         desk.idle_leaves = desk.leaves - desk.at_work
@@ -191,10 +205,10 @@ def _play(future: _Future, most_events: int) -> int:
                 here, events = 0, events + 1
                 space.desks[here].joined += 1
             elif here == CHANGE_OF_STAFF:
-                here = _change_staff(future, leaf, changes)
+                here = _change_staff(future, leaf, changes, now)
                 changes, events = changes + 1, events + 1
             else:
-                here = _end_walk(future, leaf)
+                here = _end_walk(future, leaf, now)
         if space.desks[here].at_work < space.desks[here].capacity:
             events += _set_to_work(future, here, NONE, now)
     return events
@@ -206,13 +220,12 @@ def _set_to_work(future: _Future, here: int, leaf: int, now: float) -> int:
     space, station, desk = future.space, future.layout.stations[here], future.space.desks[here]
     before = desk.started
     while desk.at_work < desk.capacity:
-        if desk.next_walk < desk.last_walk:
+        if desk.next_walk < min(desk.last_walk, desk.first_walk + desk.rostered):
             walks = future.followed.walks
-            due = now + walks[desk.next_walk].time / future.pace
+            due = now + walks[desk.next_walk].time
             _book(space, space.leaves.size - walks.size + desk.next_walk, due, _STAFF)
             desk.next_walk += 1
-            desk.moved_in -= 1
-            desk.capacity -= 1
+            _recount(space, here, now)
             continue
         if desk.started == desk.joined:
             break
@@ -225,7 +238,7 @@ def _set_to_work(future: _Future, here: int, leaf: int, now: float) -> int:
             leaf = space.idle_leaves[desk.first_leaf + desk.idle_leaves]
         service = desk.drawn
         desk.drawn = draw(future.tables, station.table, space.streams[here:]) * station.scale
-        _begin(future, here, leaf, part, now, service)
+        _begin(future, here, leaf, part, now, service, here)
         _book(space, leaf, now + service, _SERVICE)
         space.leaves[leaf].began = desk.started
         desk.started += 1
@@ -239,7 +252,9 @@ def _set_to_work(future: _Future, here: int, leaf: int, now: float) -> int:
 
 
 @helper
-def _begin(future: _Future, here: int, leaf: int, part: int, now: float, service: float) -> None:
+def _begin(
+    future: _Future, here: int, leaf: int, part: int, now: float, service: float, queued_at: int
+) -> None:
     """Decide where this service leads. If that is out, its order's end may now be known."""
     space, routes, row = (
         future.space,
@@ -261,11 +276,16 @@ def _begin(future: _Future, here: int, leaf: int, part: int, now: float, service
     future.totals[here, 0] += 1
     future.totals[here, 1] += (now - space.links[part].joined_at) * future.pace
     future.totals[here, 2] += service * future.pace
+    space.links[part].closed_wait += _empty_for(space, here, now)
     if routes[row].target == LEAVES_THE_FLOOR:
+        details = future.followed.details
+        if details > 1 and now + service >= progress.latest:
+            future.ends[3 * column + 1] = space.links[part].closed_wait * future.pace
+            future.ends[3 * column + 2] = queued_at
         progress.latest = max(progress.latest, now + service)
         progress.parts_out -= 1
         if progress.parts_out <= 0:
-            future.ends[column] = progress.latest * future.pace
+            future.ends[column * details] = progress.latest * future.pace
             space.awaited[0] -= 1
 
 
@@ -280,6 +300,7 @@ def _join(future: _Future, here: int, part: int, now: float) -> None:
             if progress.parts_out:
                 return  # it waits aside for the others, and the last to come stands for them all
         space.links[part].joined_at = now
+        space.links[part].closed_wait -= _empty_for(space, here, now)
         _enqueue(space, here, part, desk.joined)
         if desk.is_closed == _FOR_GOOD:
             _give_up(future, part)
@@ -298,14 +319,19 @@ def _enqueue(space: Space, here: int, part: int, ticket: int) -> None:
 
 
 @helper
-def _change_staff(future: _Future, leaf: int, index: int) -> int:
+def _change_staff(future: _Future, leaf: int, index: int, now: float) -> int:
     """Apply the roster's next change, and give its station."""
     space, changes = future.space, future.followed.changes
     change = changes[index]
     desk = space.desks[change.station]
     # No servers closes the station, for those who moved in as well.
     desk.is_closed = 0 if change.servers else _FOR_GOOD if change.is_last else _FOR_NOW
-    desk.capacity = 0 if desk.is_closed else change.servers + desk.moved_in
+    desk.rostered = change.servers
+    _recount(space, change.station, now)
+    # Those who moved away still keep this station's hours.
+    for walk in range(desk.first_walk, desk.next_walk):
+        if space.walkers[walk] != ON_THE_WAY:
+            _book(space, leaf + 1 + walk, now, _STAFF)
     part = desk.head if desk.is_closed == _FOR_GOOD else NONE
     while part != NONE:
         _give_up(future, part)
@@ -318,13 +344,32 @@ def _change_staff(future: _Future, leaf: int, index: int) -> int:
 
 
 @helper
-def _end_walk(future: _Future, leaf: int) -> int:
+def _end_walk(future: _Future, leaf: int, now: float) -> int:
+    """A mover has arrived, or the roster that they came from has changed. Give their station."""
     space, walks = future.space, future.followed.walks
-    here = int(walks[leaf - (space.leaves.size - walks.size)].target)
-    space.desks[here].moved_in += 1
-    space.desks[here].capacity += not space.desks[here].is_closed
+    walk = leaf - (space.leaves.size - walks.size)
+    source, here = walks[walk].source, int(walks[walk].target)
+    on_duty = source == NONE or walk - space.desks[source].first_walk < space.desks[source].rostered
+    space.desks[here].moved_in += on_duty - (space.walkers[walk] == ON_DUTY)
+    space.walkers[walk] = ON_DUTY if on_duty else OFF_DUTY
+    _recount(space, here, now)
     agenda.schedule(space.agenda, leaf, NEVER)
     return here
+
+
+@helper
+def _recount(space: Space, here: int, now: float) -> None:
+    """Set how many may work at this station."""
+    desk = space.desks[here]
+    desk.empty_for, desk.staffed_at = _empty_for(space, here, now), now
+    stayed = max(desk.rostered - (desk.next_walk - desk.first_walk), 0)
+    desk.capacity = 0 if desk.is_closed else stayed + desk.moved_in
+
+
+@helper
+def _empty_for(space: Space, here: int, now: float) -> float:
+    desk = space.desks[here]
+    return float(desk.empty_for + (now - desk.staffed_at) * (desk.capacity == 0))
 
 
 @helper

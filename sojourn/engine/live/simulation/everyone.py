@@ -5,19 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.engine.live.building import Building
+from sojourn.engine.live.closures import Futures
 from sojourn.engine.live.simulation.events import EventLoop
-from sojourn.engine.live.simulation.followed import Walk, follow
+from sojourn.engine.live.simulation.followed import Walk, follow, futures_of
 from sojourn.engine.live.simulation.layout import blame_for_work, lay_out
 from sojourn.engine.sampling.budget import sample_futures
 
 
 class EveryOrder:
-    """Futures as [future, order] times until done, infinite for an order that never is.
+    """Orders are numbered as in `Building.everyone`. With `only`, there is just that listed order.
 
-    Orders are numbered as in `Building.everyone`. With `only`, there is just that listed order.
+    `note_closures` adds to the futures what a calibration needs to know.
     """
 
-    def __init__(self, building: Building, only: int | None = None) -> None:
+    def __init__(
+        self, building: Building, only: int | None = None, *, note_closures: bool = False
+    ) -> None:
+        self._stations = building.stations
         kept = range(len(building.stations))
         if only is None:
             places = building.everyone
@@ -26,10 +30,12 @@ class EveryOrder:
         else:
             places, stations, wanted = building.places, list(building.unlisted), [only]
         self._layout, self._tables = lay_out(stations, building.routing, kept, building.arrivals)
-        self._followed = follow(building, places, wanted, kept, self._layout, self._tables)
-        self.orders = len(wanted)
+        self._followed = follow(
+            building, places, wanted, kept, self._layout, self._tables, note_closures=note_closures
+        )
+        self.width = len(wanted) * self._followed.details  # numbers in one future
 
-    def sampled(self, *, tolerance: float | None, seed: int) -> np.ndarray:
+    def sampled(self, *, tolerance: float | None, seed: int) -> Futures:
         """As many futures as the tolerance needs or the usual work buys."""
         ends = sample_futures(
             EventLoop(self._layout, self._tables, self._followed),
@@ -38,14 +44,14 @@ class EveryOrder:
             tolerance=tolerance,
             patient=False,
             blame=blame_for_work(self._layout),
-            orders=self.orders,
+            orders=self._followed.columns,
+            details=self._followed.details,
         )
-        ends *= self._layout.unit
-        return ends
+        return self._futures(ends)
 
     def after_walks(
         self, walks: Sequence[Walk], futures: range, *, seed: int, horizon: float, limit: float
-    ) -> tuple[np.ndarray, float]:
+    ) -> tuple[Futures, float]:
         """These futures if workers move, and the work they took in nominal nanoseconds.
 
         A future has the same luck under any walks. An end past the horizon may be given as inf.
@@ -53,7 +59,9 @@ class EveryOrder:
         """
         followed = self._followed.with_walks(walks, horizon, self._layout.unit)
         loop = EventLoop(self._layout, self._tables, followed)
-        ends = np.zeros((len(futures), self.orders), loop.dtype)
+        ends = np.zeros((len(futures), self.width), loop.dtype)
         work = loop.run(seed, futures.start, ends, np.zeros((self._layout.stations.size, 3)), limit)
-        ends *= self._layout.unit
-        return ends, work
+        return self._futures(ends), work
+
+    def _futures(self, rows: np.ndarray) -> Futures:
+        return futures_of(rows, self._followed.details, self._layout.unit, self._stations)

@@ -8,7 +8,9 @@ import numpy as np
 
 from sojourn.engine.arrays import Floats
 from sojourn.engine.live.building import Building, Place
+from sojourn.engine.live.closures import Futures
 from sojourn.engine.live.simulation.layout import Layout
+from sojourn.engine.live.station import Station
 from sojourn.engine.sampling.draws import age_terms
 from sojourn.engine.sampling.tables import Tables
 
@@ -45,6 +47,8 @@ class Followed(NamedTuple):
     walks: np.ndarray  # by source
     horizon: float
     pace_sigma: float
+    # For each column: 1 for the end alone, or 3 with the wait for openings and the last station.
+    details: int
 
     def with_walks(self, walks: Sequence[Walk], horizon: float, unit: float) -> "Followed":
         """For a layout that keeps every station."""
@@ -59,6 +63,8 @@ def follow(
     kept: Sequence[int],
     layout: Layout,
     tables: Tables,
+    *,
+    note_closures: bool,
 ) -> Followed:
     """Follow the orders at these places, and write the ends of those `wanted`."""
     numbers = {index: number for number, index in enumerate(kept)}
@@ -90,7 +96,8 @@ def follow(
 
     changes = []
     for index in kept:
-        roster = building.stations[index].roster
+        station = building.stations[index]
+        roster = ((0.0, 0),) * station.closed + station.roster
         changes += [(t / layout.unit, numbers[index], n, t == roster[-1][0]) for t, n in roster]
     return Followed(
         parts=parts[np.lexsort((parts["ticket"], parts["station"]))],
@@ -101,4 +108,13 @@ def follow(
         walks=np.zeros(0, WALK),
         horizon=inf,
         pace_sigma=sqrt(log1p(building.pace_cv**2)),
+        details=3 if note_closures and any(building.stations[i].closures for i in kept) else 1,
     )
+
+
+def futures_of(rows: np.ndarray, details: int, unit: float, stations: Sequence[Station]) -> Futures:
+    """From what the event loop wrote, whose times are in multiples of `unit`."""
+    ends, *notes = (rows[:, detail::details] for detail in range(details))
+    for times in (ends, *notes[:1]):
+        times *= unit
+    return Futures(ends, notes[0], notes[1], stations) if notes else Futures(ends)

@@ -9,7 +9,7 @@ from sojourn.engine.laws.pace import paced
 from sojourn.engine.live.floor import Floor
 from sojourn.engine.live.forecast import Forecast, StationTime
 from sojourn.engine.live.simulation.events import EventLoop
-from sojourn.engine.live.simulation.followed import follow
+from sojourn.engine.live.simulation.followed import follow, futures_of
 from sojourn.engine.live.simulation.lanes import Lanes, suits_lanes
 from sojourn.engine.live.simulation.layout import blame_for_work, lay_out, relevant_stations
 from sojourn.engine.refusal import Caveat, Refusal
@@ -31,11 +31,14 @@ def simulated_forecast(
     arrivals = floor.arrivals if floor.arrivals and floor.can_be_overtaken else None
     layout, tables = lay_out(floor.others, floor.routing, kept, arrivals)
     sampler: Sampler
+    details = 1
     if lanes and not floor.complication and suits_lanes(floor, tolerance or USUAL_ERROR):
         sampler = Lanes(floor, kept.index(floor.start), layout, tables)
     else:
-        followed = follow(building, building.places, [floor.number], kept, layout, tables)
-        sampler = EventLoop(layout, tables, followed)
+        followed = follow(
+            building, building.places, [floor.number], kept, layout, tables, note_closures=True
+        )
+        sampler, details = EventLoop(layout, tables, followed), followed.details
     totals = np.zeros((len(kept), 3))
     ends = sample_futures(
         sampler,
@@ -44,17 +47,15 @@ def simulated_forecast(
         tolerance=tolerance,
         patient=layout.stations["queue"].sum() + len(floor.listed) <= LONG_BACKLOG,
         blame=blame_for_work(layout),
+        details=details,
     )
-    caveats = wide_error(sampling_error(ends.size), tolerance)
-    undone = float(np.isinf(ends).mean())
+    futures = None
+    if details > 1:
+        futures = futures_of(ends.copy(), details, layout.unit, [floor.stations[i] for i in kept])
+        ends = ends[:, 0]
+    done, undone = when_done(floor, ends, tolerance, layout.unit)
+    caveats = wide_error(sampling_error(ends.size), tolerance) + undone
     means = totals / ends.size * (1.0, layout.unit, layout.unit)
-    if undone:
-        caveats += (_never_done(floor, undone, tolerance),)
-        done = Distribution.from_samples(ends[np.isfinite(ends)], layout.unit)
-        error = sampling_error(ends.size) + undone
-        done = replace(done, error=error, resolution=done.resolution + 5 * undone)
-    else:
-        done = Distribution.from_samples(ends, layout.unit)
     # A last service that has yet to begin adds its own mean and nothing else, so its luck can be
     # taken out of the estimate. With a heavy tail that is most of the noise.
     for row, index in zip(means, kept, strict=True):
@@ -68,7 +69,20 @@ def simulated_forecast(
         "simulation",
         tuple(StationTime(*times.get(index, ())) for index in range(len(floor.stations))),
         caveats,
+        futures,
     )
+
+
+def when_done(
+    floor: Floor, ends: np.ndarray, tolerance: float | None, unit: float = 1.0
+) -> tuple[Distribution, tuple[Caveat, ...]]:
+    """The distribution of the order's ends, a few of which may be infinite."""
+    if not (undone := float(np.isinf(ends).mean())):
+        return Distribution.from_samples(ends, unit), ()
+    caveat = _never_done(floor, undone, tolerance)
+    done = Distribution.from_samples(ends[np.isfinite(ends)], unit)
+    error = sampling_error(ends.size) + undone
+    return replace(done, error=error, resolution=done.resolution + 5 * undone), (caveat,)
 
 
 def _never_done(floor: Floor, share: float, tolerance: float | None) -> Caveat:

@@ -37,6 +37,7 @@ class Moves(NamedTuple):
     ranked: list[Outcome]
     recommended: Outcome | None
     is_complete: bool  # whether every plan that could gain was tried
+    faded: int  # the orders for which a calibration fades, with nobody moved
 
 
 class Additions(NamedTuple):
@@ -106,8 +107,9 @@ def _futures(tolerance: float | None, usual: float, affordable: float) -> int:
 
 def _moves(trials: Trials, search: Search, fresh: range) -> Moves:
     baseline, _ = trials.run((), fresh)
+    faded = trials.faded
     if baseline.min() == trials.perfect:
-        return Moves(Estimate.of(baseline), [], None, is_complete=True)
+        return Moves(Estimate.of(baseline), [], None, is_complete=True, faded=faded)
     depths = list(search.depths())
     # The best of each size, then the second best of each, and so on.
     placed = [(rank, plan) for depth in depths for rank, plan in enumerate(depth.ranked)]
@@ -116,7 +118,7 @@ def _moves(trials: Trials, search: Search, fresh: range) -> Moves:
     ranked = [Outcome(p, Estimate.of(s), Estimate.of(s - baseline)) for p, s in scores.items()]
     ranked.sort(key=lambda outcome: (-outcome.gain.value, len(outcome.plan)))
     is_complete = all(depth.is_complete for depth in depths)
-    return Moves(Estimate.of(baseline), ranked, _choice(ranked, scores), is_complete)
+    return Moves(Estimate.of(baseline), ranked, _choice(ranked, scores), is_complete, faded)
 
 
 def _choice(ranked: list[Outcome], scores: dict[Plan, Floats]) -> Outcome | None:

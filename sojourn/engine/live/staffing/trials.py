@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from sojourn.engine.arrays import Floats
 from sojourn.engine.live.building import Building
+from sojourn.engine.live.closures import Futures
 from sojourn.engine.live.futures import SLACK, mean_and_error, on_time
 from sojourn.engine.live.simulation import EveryOrder
 from sojourn.engine.live.staffing.plans import Plan
@@ -26,13 +28,14 @@ _PILOT_FUTURES = 8
 class Goal:
     """Deadlines for the orders of `Building.everyone`, or for the one listed order `only`.
 
-    An order whose deadline is NaN does not count. `calibrate` corrects ends[future, order].
+    An order whose deadline is NaN does not count. `calibrate` corrects futures in place, and
+    counts the orders for which the correction fades.
     """
 
     building: Building
     deadlines: Floats
     only: int | None = None
-    calibrate: Callable[[np.ndarray], None] | None = None
+    calibrate: Callable[[Futures], int] | None = None
 
 
 class Estimate(NamedTuple):
@@ -63,10 +66,11 @@ class Trials:
         self, goal: Goal, seed: int, costly: Sequence[Plan], *, all_or_nothing: bool
     ) -> None:
         self._goal, self._seed, self._all_or_nothing = goal, seed, all_or_nothing
-        self._sampler = EveryOrder(goal.building, goal.only)
+        self._sampler = EveryOrder(goal.building, goal.only, note_closures=bool(goal.calibrate))
         self._counted = ~np.isnan(goal.deadlines)
         self.perfect = 1 if all_or_nothing else int(self._counted.sum())
         self._horizon = self._far_enough()
+        self.faded = 0  # as `calibrate` last counted
         self._work, self._limit, self.future_work = 0.0, MOST_WORK / 10, 0.0
         for plan in ((), *costly):
             before = self._work
@@ -77,7 +81,7 @@ class Trials:
 
     def run(self, plan: Plan, futures: range) -> tuple[Floats, Floats]:
         """Each future's score, and its worst lateness, which tells hopeless plans apart."""
-        parts = -(-len(futures) * self._sampler.orders // (MOST_ENDS // 2))
+        parts = -(-len(futures) * self._sampler.width // (MOST_ENDS // 2))
         size = -(-len(futures) // parts)
         runs = [self._scored(plan, futures[at : at + size]) for at in range(0, len(futures), size)]
         scores, lateness = np.concatenate(runs, axis=1)
@@ -86,16 +90,18 @@ class Trials:
     def _scored(self, plan: Plan, futures: range) -> Floats:
         deadlines, calibrate = self._goal.deadlines, self._goal.calibrate
         limit = self._limit - self._work
-        ends, work = self._sampler.after_walks(
+        sampled, work = self._sampler.after_walks(
             plan, futures, seed=self._seed, horizon=self._horizon, limit=limit
         )
         if work > limit:
             raise too_much_work()
+        ends = sampled.ends
         self._work += work + ends.size * (_CALIBRATED_END_WORK if calibrate else _END_WORK)
         unfinished = np.isinf(ends)
         np.copyto(ends, self._horizon, where=unfinished)
         if calibrate:
-            calibrate(ends)
+            self.faded = calibrate(sampled)
+            np.minimum(ends, self._horizon, out=ends, where=np.isinf(ends))
         met = np.count_nonzero(on_time(ends, deadlines) & ~unfinished, axis=1)
         ends -= deadlines.astype(ends.dtype)
         lateness = np.fmax.reduce(ends, axis=1)
@@ -110,11 +116,17 @@ class Trials:
         for _ in range(8 if calibrate else 0):
             ends = np.full((32, deadlines.size), horizon)
             if calibrate and horizon:
-                calibrate(ends)
+                calibrate(Futures(ends))
             if not on_time(ends, deadlines).any():
                 break
             horizon *= _FAR
-        return horizon
+        if not calibrate:
+            return horizon
+        # A calibration needs the median without the waits for openings, so look past those.
+        closures = (span for station in self._goal.building.stations for span in station.closures)
+        return horizon + max(
+            (end for start, end in closures if start < horizon and end < inf), default=0.0
+        )
 
 
 def too_much_work() -> TooMuchWork:
