@@ -28,6 +28,10 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
 
+    def differs_from_default(self, name: str) -> bool:
+        """A client that sends a documented default means the same as one that leaves it out."""
+        return bool(getattr(self, name) != type(self).model_fields[name].default)
+
 
 def _whole(value: object) -> object:
     """JSON has one kind of number, so 5.0 is 5."""

@@ -64,20 +64,16 @@ class StaffingRequest(FloorState):
     @model_validator(mode="after")
     def _nothing_is_ignored(self) -> Self:
         for name in UNREPORTED:
-            if getattr(self, name) and not self._is_default(name):
+            if getattr(self, name) and self.differs_from_default(name):
                 message = "/staffing gives no promise or percentiles. Drop this, or ask /backlog."
                 raise Refusal(message, name)
         if len(self.deadlines) + (self.deadline is not None) > 1:
             message = "Give one 'deadline' for the floor. Listed 'orders' may each have their own."
             raise Refusal(message, "deadlines")
         for name in ("most_added", "add_to", "add_time"):
-            if self.target is None and not self._is_default(name):
+            if self.target is None and self.differs_from_default(name):
                 raise Refusal("People are added only for a 'target'. Give one, or drop this.", name)
         return self
-
-    def _is_default(self, name: str) -> bool:
-        """Some clients send every field, so a default asks for no more than leaving it out."""
-        return bool(getattr(self, name) == type(self).model_fields[name].default)
 
 
 class Move(Part):

@@ -75,7 +75,7 @@ def steady_fields(asked: SteadyQuestions, result: SteadyResult) -> dict[str, Any
         fields = reported(asked, asked.deadlines, result.distribution, result.caveats, DIGITS)
     else:
         for name in _NEEDING_A_DISTRIBUTION:
-            if name in asked.model_fields_set and getattr(asked, name):
+            if getattr(asked, name) and asked.differs_from_default(name):
                 message = (
                     f"The method '{result.method}' gives only a mean. Drop '{name}', or use 'auto'."
                 )

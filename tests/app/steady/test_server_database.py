@@ -166,3 +166,9 @@ def test_the_manual_shows_the_real_answer():
     expected = json.loads(shown, parse_float=lambda text: pytest.approx(float(text), rel=0.01))
     answer = SERVER_DATABASE(json.loads(asked)).model_dump()
     assert {name: answer[name] for name in expected} == expected
+
+
+def test_a_formula_takes_the_documented_defaults():
+    defaults = {"confidence": 0.95, "percentiles": [50, 80, 90, 95, 99], "curve": False}
+    plain = CASES[8].request(method="wa")
+    assert SERVER_DATABASE(plain | defaults) == SERVER_DATABASE(plain)
