@@ -6,17 +6,18 @@ The arguments are never kept: they hold callers' numbers, and durations that the
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from math import inf
 from operator import itemgetter
+from sys import intern
 from typing import NamedTuple
 
 import polars as pl
 
-from sojourn.app.logs.options import ROLES, TIME_ROLES
+from sojourn.app.logs.options import TIME_ROLES
 from sojourn.app.logs.reasons import REASON
-from sojourn.app.logs.table import frame_of
-from sojourn.app.logs.text import numbered_lines
+from sojourn.app.logs.table import frames_of
+from sojourn.app.logs.text import Text
 from sojourn.engine.refusal import Caveat, Refusal
 
 _ENTER, _CONNECT, _RESTART = "ENTERQUEUE", "CONNECT", "QUEUESTART"
@@ -30,31 +31,26 @@ _LINE = re.compile(
     re.MULTILINE,
 )
 _FIELDS = ("time", "id", "station", "server", "kind")
-_VISIT = {"line": pl.Int64, "reason": pl.String, "exited": pl.Boolean} | {
-    role: pl.Float64 if role in TIME_ROLES else pl.String for role in ROLES
-}
+# Names stay in the frame of events. A visit refers to them by row.
+_VISIT = {"row": pl.UInt32, "reason": pl.String, "exited": pl.Boolean, "answer_row": pl.UInt32}
+_VISIT_TIMES = dict.fromkeys(TIME_ROLES, pl.Float64)
 
 
 class _Event(NamedTuple):
-    id: str
-    station: str
+    row: int
     time: float
     kind: str
-    server: str
-    line: int
-    next_restart: float
+    restarts_later: bool
 
 
 class _Visit(NamedTuple):
-    line: int
+    row: int
     reason: str | None
     exited: bool = False
-    id: str | None = None
-    station: str | None = None
+    answer_row: int | None = None
     arrived: float | None = None
     started: float | None = None
     ended: float | None = None
-    server: str | None = None
 
 
 def queue_log_delimiter(text: bytes) -> str | None:
@@ -63,35 +59,54 @@ def queue_log_delimiter(text: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
-def read_queue_log(text: bytes, delimiter: str, notes: list[Caveat]) -> pl.DataFrame:
+def read_queue_log(text: Text, delimiter: str, notes: list[Caveat]) -> pl.DataFrame:
     """A row for each entry to a queue, and one for each line that cannot be used."""
-    lines = _read_lines(text, delimiter)
-    faults = lines.filter(pl.col("reason").is_not_null()).select("line", "reason")
-    events = lines.filter(pl.col("reason").is_null()).sort("time")
-    restart = pl.when(pl.col("kind") == _RESTART).then("time")
-    events = events.with_columns(next_restart=restart.backward_fill().fill_null(inf))
-    events = events.filter(pl.col("kind") != _RESTART).select(_Event._fields)
+    events = _read_lines(text, delimiter)
+    faults = events.filter(pl.col("reason").is_not_null()).select("line", "reason")
+    events = events.filter(pl.col("reason").is_null()).drop("reason").sort("time")
+    is_restart = pl.col("kind") == _RESTART
+    events = events.with_columns(restarts_later=is_restart.cum_max(reverse=True)).filter(
+        ~is_restart
+    )
     # Within one second, a call leaves a queue before it enters again and is answered.
     answers_last = (pl.col("kind") == _CONNECT).alias("answered")
     events = events.sort("id", "station", "time", answers_last, "kind", "server", "line")
-    del lines
-    calls = groupby(map(_Event._make, events.iter_rows()), itemgetter(0, 1))
-    visits = frame_of((visit for _, call in calls for visit in _visits(call)), _VISIT)
+    visits = pl.concat(frames_of(_all_visits(events), _VISIT | _VISIT_TIMES))
     if visits.is_empty():
         raise Refusal("This queue_log has no calls.")
     _note_endings(visits, notes)
-    rows = pl.concat([visits.drop("exited"), faults], how="diagonal")
-    return rows.with_columns(pl.col("reason").cast(REASON), pl.col(*TIME_ROLES).cast(pl.String))
+    firsts, is_entry = events[visits["row"]], pl.col("arrived").is_not_null()
+    rows = visits.select(
+        firsts["line"],
+        "reason",
+        pl.when(is_entry).then(firsts["id"]).alias("id"),
+        pl.when(is_entry | (pl.col("reason") == "no_arrival"))
+        .then(firsts["station"])
+        .alias("station"),
+        pl.col(*TIME_ROLES).cast(pl.String),
+        events["server"].gather(visits["answer_row"]),
+    )
+    return pl.concat([rows, faults], how="diagonal").with_columns(pl.col("reason").cast(REASON))
 
 
-def _read_lines(text: bytes, delimiter: str) -> pl.DataFrame:
+def _all_visits(events: pl.DataFrame) -> Iterator[_Visit]:
+    id_, station = pl.col("id"), pl.col("station")
+    is_new = id_.ne_missing(id_.shift()) | station.ne_missing(station.shift())
+    rows = events.with_row_index("row").select(is_new.cum_sum(), *_Event._fields).iter_rows()
+    for _, call in groupby(rows, itemgetter(0)):
+        yield from _visits(
+            _Event(row, time, intern(kind), restarts) for _, row, time, kind, restarts in call
+        )
+
+
+def _read_lines(text: Text, delimiter: str) -> pl.DataFrame:
     """The events of calls, and the broken lines. What agents do between calls is not data."""
     frames = []
     kind, time = pl.col("kind"), pl.col("time")
     fields = (
         pl.col("text").str.split_exact(delimiter, len(_FIELDS) - 1).struct.rename_fields(_FIELDS)
     )
-    for lines in numbered_lines(text):
+    for lines in text.take_lines():
         lines = lines.filter(pl.col("text").str.contains(r"\w")).with_columns(fields).unnest("text")
         lines = lines.with_columns(
             pl.col(*_FIELDS).str.strip_chars(' "\t\n\ufeff').replace("", None)
@@ -117,16 +132,16 @@ def _visits(call: Iterable[_Event]) -> Iterator[_Visit]:
     seen = None
     for event in call:
         if (event.time, event.kind) == seen:
-            yield _Visit(event.line, "duplicate")
+            yield _Visit(event.row, "duplicate")
         elif event.kind == _ENTER:
             entries.append(event)
         else:
             (wait_ends if event.kind in _WAIT_ENDS else talk_ends).append(event)
         seen = event.time, event.kind
     # What comes before any entry is the rest of a visit that began before the log did.
-    for event in (*wait_ends, *talk_ends):
+    for event in chain(wait_ends, talk_ends):
         if not entries or event.time < entries[0].time:
-            yield _Visit(event.line, "no_arrival", station=event.station)
+            yield _Visit(event.row, "no_arrival")
             break
     while entries:
         entry = entries.popleft()
@@ -138,17 +153,15 @@ def _visits(call: Iterable[_Event]) -> Iterator[_Visit]:
             if answer
             else left
         )
-        is_lost = not end and (entries or entry.next_restart < inf)
+        is_lost = not end and (entries or entry.restarts_later)
         yield _Visit(
-            entry.line,
+            entry.row,
             "never_ended" if is_lost else None,
             left is not None and left.kind in _EXITS,
-            entry.id,
-            entry.station,
+            answer.row if answer else None,
             entry.time,
             answer.time if answer else None,
             end.time if end else None,
-            answer.server if answer else None,
         )
 
 

@@ -15,11 +15,12 @@ import polars as pl
 
 from sojourn.app.logs.headers import find_columns
 from sojourn.app.logs.reasons import REASON
-from sojourn.app.logs.table import HEADER_SEARCH_ROWS, frame_of, header_rank, tidy, without_footer
-from sojourn.app.logs.text import numbered_lines
+from sojourn.app.logs.table import HEADER_SEARCH_ROWS, frames_of, header_rank, tidy, without_footer
+from sojourn.app.logs.text import Text
 from sojourn.engine.refusal import Refusal
 
 MAX_COLUMNS = 1000
+_MAX_ROW_CHARACTERS = 2**22
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_BYTES = 2**16
 _CONTENT = re.compile(r"\w")
@@ -27,25 +28,28 @@ _CONTENT = re.compile(r"\w")
 Record = tuple[int, int, list[str]]  # a row's first and last lines, and its cells
 
 
-def read_delimited(text: bytes, chosen: Mapping[str, str]) -> pl.DataFrame:
-    delimiter, (first, last, header) = _find_header(text, chosen)
+def read_delimited(text: Text, chosen: Mapping[str, str]) -> pl.DataFrame:
+    delimiter, (first, last, header) = _find_header(text.head, chosen)
     if len(header) > MAX_COLUMNS:
         raise Refusal(f"The log has over {MAX_COLUMNS:,} columns. Export only those it needs.")
     positions = find_columns(header, first, chosen)
     headers = {role: header[place] for role, place in positions.items()}
-    regular, odd = [], []
-    for lines in numbered_lines(text):
-        lines = lines.filter(pl.col("line") > last)
-        is_regular = _are_regular(lines["text"], delimiter, len(header))
-        if not is_regular.all():
-            odd.append(lines.filter(~is_regular))
-        if is_regular.any():
-            cells = _split(lines.filter(is_regular), delimiter, len(header), positions)
-            regular.append(tidy(cells, headers))
-    records = _records((line for lines in odd for line in lines.iter_rows()), delimiter)
+    regular = []
+
+    def odd_lines() -> Iterator[tuple[int, str]]:
+        """The regular lines are read on the way, so that no block of text outlives its turn."""
+        for lines in text.take_lines():
+            lines = lines.filter(pl.col("line") > last)
+            is_regular = _are_regular(lines["text"], delimiter, len(header))
+            if is_regular.any():
+                cells = _split(lines.filter(is_regular), delimiter, len(header), positions)
+                regular.append(tidy(cells, headers))
+            yield from lines.filter(~is_regular).iter_rows()
+
     schema = {"line": pl.Int64, "reason": REASON} | dict.fromkeys(positions, pl.String)
-    rest = frame_of(_picked(records, header, list(positions.values())), schema)
-    return without_footer(pl.concat([tidy(rest, headers), *regular]))
+    records = _picked(_records(odd_lines(), delimiter), header, list(positions.values()))
+    rest = [tidy(cells, headers) for cells in frames_of(records, schema)]
+    return without_footer(pl.concat([*rest, *regular]))
 
 
 def _find_header(text: bytes, chosen: Mapping[str, str]) -> tuple[str, Record]:
@@ -87,7 +91,11 @@ def _records(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Recor
     numbers: list[int] = []  # of the lines in the row being read
 
     def texts() -> Iterator[str]:
+        size = 0
         for number, text in lines:
+            size = size + len(text) if numbers else len(text)
+            if size > _MAX_ROW_CHARACTERS:
+                raise csv.Error
             # A quoted cell may run over lines of prose, but not over a regular row.
             if numbers and number != numbers[-1] + 1:
                 raise csv.Error

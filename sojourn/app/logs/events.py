@@ -4,12 +4,15 @@ import polars as pl
 
 from sojourn.app.logs.options import ROLES, TIME_ROLES, both_ways
 from sojourn.app.logs.reasons import USABLE, set_aside
+from sojourn.app.logs.table import slices_of
 from sojourn.app.logs.times import MICROSECONDS
 from sojourn.engine.learning.log import NO_SERVER, EventLog
 from sojourn.engine.refusal import Caveat, Refusal, suggestion
 
 ONLY_STATION = "main"
 _DIGITS = "0123456789"
+# A number led by its length sorts as it does when padded to ten digits, and is far shorter.
+_PADDING_AS_LENGTH = {"\0" + "0" * zeros: str(9 - zeros) for zeros in range(9, -1, -1)}
 _ARRIVED, _STARTED, _ENDED = map(pl.col, TIME_ROLES)
 
 
@@ -22,29 +25,46 @@ def check_names(rows: pl.DataFrame) -> pl.DataFrame:
 
 def number_names(rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
     """Replace ids, stations and servers by their places among the sorted names, and give those."""
-    places, ids = _in_natural_order(rows["id"])
-    rows = rows.with_columns(pl.col("station", "server").str.normalize("NFC"))
-    names = {role: rows[role].drop_nulls().unique().sort() for role in ("station", "server")}
-    coded = (pl.col(role).cast(pl.Enum(known)).to_physical() for role, known in names.items())
-    return rows.with_columns(*coded, id=places), names | {"id": ids}
+    places, names = {}, {}
+    places["id"], names["id"] = _in_natural_order(rows["id"])
+    for role in ("station", "server"):
+        text = pl.concat(map(_composed, slices_of(rows[role])))
+        places[role] = text.rank("dense") - 1
+        names[role] = text.gather(places[role].arg_unique()).drop_nulls().sort()
+    return rows.with_columns(**places), names
+
+
+def _composed(names: pl.Series) -> pl.Series:
+    """Names in one Unicode form. The rows of one name share its text."""
+    distinct = names.drop_nulls().unique()
+    composed = distinct.str.normalize("NFC")
+    if (composed == distinct).all():
+        return names
+    return names.replace_strict(distinct, composed, default=None)
 
 
 def _in_natural_order(ids: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Each row's place among the distinct ids, and those ids. A9 comes before A10."""
-    text, stem = pl.col("id"), pl.col("stem")
-    parts = ids.to_frame().with_row_index("row").drop_nulls()
-    # Most ids differ only in a last number, so few stems need the slower padding.
-    parts = parts.with_columns(stem=text.str.strip_chars_end(_DIGITS))
-    padded = stem.str.replace_all("[0-9]+", "0" * 9 + "$0").str.replace_all("0*([0-9]{10,})", "$1")
-    stems = parts.select(stem.unique(maintain_order=True)).sort(padded, "stem")
-    number = text.str.slice(stem.str.len_chars()).cast(pl.Float64, strict=False)
-    parts = parts.select(
-        "row", "id", stem.cast(pl.Enum(stems["stem"])).to_physical(), number=number
-    )
+    keys = pl.concat(map(_sort_keys, slices_of(ids))).with_columns(pl.col("stem").rank("dense"))
+    parts = keys.with_columns(ids).with_row_index("row").drop_nulls("id")
     parts = parts.sort("stem", "number", "id")
     is_new = parts["id"].ne_missing(parts["id"].shift())
     places = parts["row"].clear(len(ids)).scatter(parts["row"], is_new.cum_sum() - 1)
     return places, parts["id"].filter(is_new)
+
+
+def _sort_keys(ids: pl.Series) -> pl.DataFrame:
+    """Each id's last `number`, and the `stem` before it, spelled so that it sorts naturally."""
+    stems = ids.str.strip_chars_end(_DIGITS)
+    # Most ids differ only in a last number, so few stems need the slower spelling.
+    distinct = stems.drop_nulls().unique()
+    padded = distinct.str.replace_all("[0-9]+", "0" * 9 + "$0")
+    padded = padded.str.replace_all("0*([0-9]{10,})", "\0$1")
+    spelled = padded.str.replace_many(_PADDING_AS_LENGTH, leftmost=True)
+    return pl.select(
+        stem=stems.replace_strict(distinct, spelled, default=None, return_dtype=pl.String),
+        number=pl.lit(ids).str.slice(stems.str.len_chars()).cast(pl.Float64, strict=False),
+    )
 
 
 def check_visits(rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
@@ -110,13 +130,11 @@ def to_events(rows: pl.DataFrame, names: dict[str, pl.Series]) -> tuple[EventLog
     # Of an order's visits that arrive together, those that took no time came first.
     rows = rows.filter(USABLE).select(ROLES)
     rows = rows.sort("arrived", "id", _ENDED.ne_missing(_ARRIVED), "station", maintain_order=True)
-    used = {
-        role: known.gather(rows[role].drop_nulls().unique().sort()) for role, known in names.items()
-    }
+    stations, ids = (names[role].gather(rows[role].unique().sort()) for role in ("station", "id"))
     order, station, server = (
         (rows[role].rank("dense").cast(pl.Int64) - 1).fill_null(NO_SERVER).to_numpy(writable=True)
         for role in ("id", "station", "server")
     )
     arrived, started, ended = (rows[role].to_numpy() / MICROSECONDS for role in TIME_ROLES)
-    events = EventLog(tuple(used["station"]), order, station, server, arrived, started, ended)
-    return events, used["id"]
+    events = EventLog(tuple(stations), order, station, server, arrived, started, ended)
+    return events, ids

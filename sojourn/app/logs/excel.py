@@ -1,30 +1,28 @@
 """Excel workbooks."""
 
-import re
+import ctypes
+import sys
 from collections.abc import Iterator
 
 import fastexcel
 import polars as pl
 
+from sojourn.app.logs.excel_size import check_workbook
 from sojourn.app.logs.headers import REQUIRED, find_columns
-from sojourn.app.logs.options import Limits, LogOptions, both_ways, too_large
+from sojourn.app.logs.options import Limits, LogOptions, both_ways
 from sojourn.app.logs.table import HEADER_SEARCH_ROWS, header_rank, tidy, without_footer
-from sojourn.app.logs.unpack import blocks, open_zip
 from sojourn.engine.refusal import Refusal, suggestion
-
-_CELL_BYTES = 32  # what the reader holds for each cell in a sheet's rectangle, empty or not
-_COLUMN = re.compile(rb' r="([A-Z]{1,3})[0-9]+"[^/>]*>')
-_ROW = re.compile(rb'(?s:.*) r="[A-Z]{1,3}([0-9]{1,10})"[^/>]*>')
 
 _Sheet = tuple[str, pl.DataFrame, int]  # its name, its cells, and the row of its header
 
 
 def read_workbook(data: bytes, options: LogOptions, limits: Limits) -> pl.DataFrame:
-    _check_size(data, limits)
+    check_workbook(data, limits)
     try:
         sheets = list(_likeliest_sheets(fastexcel.read_excel(data), options))
     except fastexcel.FastExcelError:
         raise Refusal("This xlsx file cannot be read. Save it again, or as CSV.") from None
+    _release_heap()
     if not sheets:
         raise Refusal("The sheet is empty.", "sheet")
     if len(sheets) > 1:
@@ -66,23 +64,7 @@ def _likeliest_sheets(book: fastexcel.ExcelReader, options: LogOptions) -> Itera
     yield from nearest
 
 
-def _check_size(data: bytes, limits: Limits) -> None:
-    """Unpack it once here, as the reader trusts the stated sizes and a stray cell's address."""
-    cells = 0
-    with open_zip(data, limits) as archive:
-        for member in archive.infolist():
-            columns, height = {b"A"}, 0
-            with archive.open(member) as stream:
-                for block in blocks(stream, limits):
-                    columns.update(_COLUMN.findall(block))
-                    if last := _ROW.match(block):
-                        height = max(height, int(last[1]))
-            cells += height * max(map(_column_number, columns))
-            if cells > limits.unpacked_bytes // _CELL_BYTES:
-                raise too_large(
-                    f"{limits.unpacked_bytes // _CELL_BYTES:,} cells, up to the last one filled"
-                )
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters)))
+def _release_heap() -> None:
+    """The reader has freed millions of small strings, whose pages glibc keeps unless asked."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -36,6 +36,7 @@ class Limits:
             raise too_large(f"{self.rows:,} rows")
 
 
+MAX_LINE_BYTES = 2**20
 MAX_UPLOAD_BYTES = 64 * 2**20
 UPLOAD_LIMITS = Limits(unpacked_bytes=256 * 2**20, rows=2_000_000)
 FILE_LIMITS = Limits(unpacked_bytes=2048 * 2**20, rows=20_000_000)

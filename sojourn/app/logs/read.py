@@ -14,10 +14,11 @@ from sojourn.app.logs.events import (
 from sojourn.app.logs.excel import read_workbook
 from sojourn.app.logs.headers import check_roles
 from sojourn.app.logs.options import FILE_LIMITS, Limits, LogOptions
-from sojourn.app.logs.parquet import PARQUET, read_parquet
+from sojourn.app.logs.parquet import read_parquet
+from sojourn.app.logs.parquet_size import PARQUET
 from sojourn.app.logs.reasons import refuse_if_mostly_unusable, tally
 from sojourn.app.logs.result import Log, SetAside
-from sojourn.app.logs.text import to_utf8
+from sojourn.app.logs.text import Text
 from sojourn.app.logs.unpack import ZIP, unpack
 from sojourn.app.logs.zones import find_zone, with_instants
 from sojourn.engine.refusal import Caveat, Refusal
@@ -30,8 +31,10 @@ def read_log(data: bytes, options: LogOptions, limits: Limits = FILE_LIMITS) -> 
     check_roles(options.columns)
     zone = find_zone(options.timezone)
     notes: list[Caveat] = []
-    rows, names = number_names(check_names(_read_rows(data, options, limits, notes)))
+    rows = check_names(_read_rows(data, options, limits, notes))
+    del data  # each step lets go of what the next does not need
     rows, zone = with_instants(rows, options, zone, notes)
+    rows, names = number_names(rows)
     rows = check_visits(rows, notes)
     # Only now, because a visit's arrival may be the end of one at another station.
     if options.stations:
@@ -52,9 +55,10 @@ def _read_rows(
         raise Refusal("Only an xlsx file has sheets. Leave this out.", "sheet")
     if data.startswith(PARQUET):
         return read_parquet(data, options.columns, limits)
-    data = to_utf8(data, options.encoding, limits, notes)
-    if not (delimiter := queue_log_delimiter(data)):
-        return read_delimited(data, options.columns)
+    text = Text(data, options.encoding, limits, notes)
+    del data
+    if not (delimiter := queue_log_delimiter(text.head)):
+        return read_delimited(text, options.columns)
     if options.columns:
         raise Refusal("This is a queue_log, which has no headers. Leave this out.", "column")
-    return read_queue_log(data, delimiter, notes)
+    return read_queue_log(text, delimiter, notes)

@@ -1,19 +1,18 @@
 """From a table's cells to a frame with a text column for each role, and only rows of data."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import Any
 
 import polars as pl
 
 from sojourn.app.logs.headers import REQUIRED, likeness
-from sojourn.app.logs.options import ROLES, TIME_ROLES
+from sojourn.app.logs.options import MAX_LINE_BYTES, ROLES, TIME_ROLES
 from sojourn.app.logs.reasons import REASON, USABLE
 from sojourn.engine.refusal import Refusal
 
 HEADER_SEARCH_ROWS = 100
 _FOOTER_LINES = 20
-_BATCH_ROWS = 2000
+_BATCH_ROWS, _BATCH_BYTES = 2000, 2**22
 _SPACES = " \t\r\n\u00a0\u202f\u200b\ufeff"
 _EMPTY = r"|null|\(null\)|#?n/a|<na>|\\N|nan|nat|[-–—]+|0000-00-00[ 0:.]*"
 _OR_A_NAME = "na|none|nil"  # a queue may well be called NA
@@ -25,13 +24,32 @@ def header_rank(cells: Sequence[str], chosen: Mapping[str, str]) -> tuple[int, i
     return (roles, 0) if roles > 1 else (0, sum(bool(cell.strip()) for cell in cells))
 
 
-def frame_of(records: Iterable[Sequence[Any]], schema: Mapping[str, Any]) -> pl.DataFrame:
-    """Built in batches, so that few cells are Python objects at once."""
-    remaining: Iterator[Sequence[Any]] = iter(records)
-    frames = [pl.DataFrame(schema=schema)]
-    while batch := list(islice(remaining, _BATCH_ROWS)):
-        frames.append(pl.DataFrame(list(zip(*batch, strict=True)), schema, orient="col"))
-    return pl.concat(frames, rechunk=True)
+def frames_of(
+    records: Iterable[Sequence[Any]], schema: Mapping[str, Any]
+) -> Iterator[pl.DataFrame]:
+    """One batch or more, so that few cells are Python objects at once."""
+    batch, size = [], 0
+    for record in records:
+        batch.append(record)
+        size += sum(len(cell) for cell in record if isinstance(cell, str))
+        if len(batch) == _BATCH_ROWS or size > _BATCH_BYTES:
+            yield pl.DataFrame(list(zip(*batch, strict=True)), schema, orient="col")
+            batch, size = [], 0
+    yield pl.DataFrame(list(zip(*batch, strict=True)) or None, schema, orient="col")
+
+
+def slices_of(text: pl.Series) -> Iterator[pl.Series]:
+    """Runs of a few MiB, for work whose temporary copies are several times the text."""
+    ends = (text.str.len_bytes().fill_null(0).cast(pl.Int64) + 16).cum_sum()
+    start = 0
+    for count in (ends // _BATCH_BYTES).rle().struct.field("len"):
+        yield text.slice(start, count)
+        start += count
+
+
+def check_cell_size(size: int) -> None:
+    if size > MAX_LINE_BYTES:
+        raise Refusal("A cell is over 1 MiB long. It should hold one id, name or time.")
 
 
 def tidy(cells: pl.DataFrame, headers: Mapping[str, str]) -> pl.DataFrame:

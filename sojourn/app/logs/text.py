@@ -1,16 +1,16 @@
-"""From text in any encoding to UTF-8."""
+"""From text in any encoding to numbered lines, without a second copy of the whole."""
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterator
 
 import polars as pl
 from charset_normalizer import from_bytes
 
-from sojourn.app.logs.options import Limits, both_ways
+from sojourn.app.logs.options import MAX_LINE_BYTES, Limits, both_ways, too_large
 from sojourn.engine.refusal import Caveat, Refusal
 
-MAX_LINE_BYTES = 2**20
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16's, which is its first half
@@ -21,43 +21,100 @@ _MARKS = {
 _WESTERN = "cp1252"
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 932, 936, 949, 950)]
 _BLOCK_BYTES = 2**21
+_HEAD_BYTES = 2**20
+_UTF8_GROWTH = 1.5  # room for a code page whose letters take two or three bytes in UTF-8
 _SAMPLE_BYTES = 2**16
+# Old DOS tools end a file with Ctrl-Z, and a crash can leave it padded with zeros.
+_PADDING = "\x1a\0"
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 
 
-def to_utf8(data: bytes, encoding: str | None, limits: Limits, notes: list[Caveat]) -> bytes:
-    """The text without its byte-order mark, with every line ending in a line feed."""
-    encoding = _marked(data) or encoding or _unmarked(data, notes)
+class Text:
+    """A log's lines, without its byte-order mark. `head` is how it begins, in UTF-8."""
+
+    def __init__(
+        self, data: bytes, encoding: str | None, limits: Limits, notes: list[Caveat]
+    ) -> None:
+        encoding = _marked(data) or encoding or _unmarked(data, notes)
+        self.head = b""
+        self._blocks: deque[pl.DataFrame] = deque()
+        count, size, is_blank = 0, 0, True
+        most_bytes = limits.unpacked_bytes * _UTF8_GROWTH
+        for block in _whole_lines(_decoded(data, encoding)):
+            encoded = block.encode()
+            if not self.head:
+                _check_is_table(encoded)
+            self.head += encoded[: _HEAD_BYTES - len(self.head)]
+            limits.check_rows(count + block.count("\n") - 1)
+            if (size := size + len(encoded)) > most_bytes:
+                raise too_large(f"{most_bytes / 2**20:g} MiB as UTF-8")
+            lines = pl.Series([block.removesuffix("\n")]).str.split("\n")[0]
+            if len(long := (lines.str.len_bytes() > MAX_LINE_BYTES).arg_true()):
+                raise Refusal(
+                    f"Line {count + long[0] + 1} is over 1 MiB long. "
+                    "A log has one line for each visit."
+                )
+            numbers = pl.int_range(count + 1, count + 1 + len(lines))
+            self._blocks.append(pl.select(line=numbers, text=lines))
+            count += len(lines)
+            is_blank = is_blank and not encoded.strip()
+        if is_blank:
+            raise Refusal("The log is empty.")
+
+    def take_lines(self) -> Iterator[pl.DataFrame]:
+        """Each line's `line` and `text`, a block at a time. A block is given once, then let go."""
+        while self._blocks:
+            yield self._blocks.popleft()
+
+
+def _decoded(data: bytes, encoding: str) -> Iterator[str]:
+    line = 1
     try:
         # Some codecs are not for files, and cannot read past a flaw to say where it is.
         b"\n".decode(encoding, errors="replace")
-        text = data.decode(encoding).lstrip("\ufeff")
-        if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
-            data = text.encode()
-        del text
+        decoder = codecs.getincrementaldecoder(encoding)()
+        for start in range(0, len(data), _BLOCK_BYTES):
+            end = start + _BLOCK_BYTES
+            text = decoder.decode(data[start:end], final=end >= len(data))
+            line += text.count("\n")
+            yield text if start else text.lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        raise _undecodable(data, encoding, error) from None
+        line += error.object[: error.start].decode(encoding, errors="replace").count("\n")
+        raise Refusal(
+            f"Line {line} is not {encoding} (byte {error.object[error.start]:#04x}). Save the log "
+            f"as UTF-8, or name its encoding with {both_ways('encoding', 'NAME')}.",
+            "encoding",
+        ) from None
     except (LookupError, ValueError):
         raise Refusal(
             f"'{encoding}' is not a text encoding. Use a name such as cp1252.", "encoding"
         ) from None
-    # Old DOS tools end a file with Ctrl-Z, and a crash can leave it padded with zeros.
-    data = data.rstrip(b"\x1a\0")
-    for ending in (b"\r\r\n", b"\r\n", b"\r"):
-        data = data.replace(ending, b"\n")
-    limits.check_rows(data.count(b"\n") - 1)
-    _check_is_table(data)
-    return data
 
 
-def numbered_lines(text: bytes) -> Iterator[pl.DataFrame]:
-    """Each line's `line` and `text`, a block at a time."""
-    start, number = 0, 1
-    while start < len(text):
-        end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
-        lines = pl.Series([text[start:end].decode().removesuffix("\n")]).str.split("\n")[0]
-        yield pl.select(line=pl.int_range(number, number + len(lines)), text=lines)
-        start, number = end, number + len(lines)
+def _whole_lines(pieces: Iterator[str]) -> Iterator[str]:
+    """Blocks that end where a line does, with every line ending in a line feed."""
+    rest = ""
+    for piece in pieces:
+        rest += piece
+        # A carriage return at the very end may be the start of a longer line ending.
+        held = len(rest) - min(len(rest) - len(rest.rstrip("\r")), 2)
+        lines, ending, unfinished = _with_line_feeds(rest[:held]).rpartition("\n")
+        if ending:
+            yield lines + ending
+        if len(unfinished) > MAX_LINE_BYTES:
+            content = unfinished.rstrip(_PADDING)
+            if len(content) > MAX_LINE_BYTES:
+                yield content  # to be refused, with its number
+            unfinished = unfinished[: MAX_LINE_BYTES + 1]
+        rest = unfinished + rest[held:]
+    if rest := rest.rstrip(_PADDING):
+        yield _with_line_feeds(rest)
+
+
+def _with_line_feeds(text: str) -> str:
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    return text
 
 
 def _marked(data: bytes) -> str | None:
@@ -65,29 +122,43 @@ def _marked(data: bytes) -> str | None:
 
 
 def _unmarked(data: bytes, notes: list[Caveat]) -> str:
-    head = data[:1000]
+    head = data[:1000].rstrip(b"\0")
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return name
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        start = data.rfind(b"\n", 0, error.start) + 1
-        sample = data[start : start + _SAMPLE_BYTES]
-        # Text in a code page is seldom valid UTF-8 by chance, so this is UTF-8 with a flaw.
-        around = data[: start + _SAMPLE_BYTES].decode(errors="ignore")
-        if len(around.encode()) - len(around) > sample.decode(errors="replace").count("\ufffd"):
-            return "utf-8"
-        name = _code_page(sample)
-        notes.append(
-            Caveat(
-                "encoding_guessed",
-                f"The log is not UTF-8, and was read as {name}. If names look wrong, give "
-                f"{both_ways('encoding', 'NAME')}.",
-            )
+    flaw, wide_bytes = _first_flaw(data)
+    if flaw is None:
+        return "utf-8"
+    start = max(data.rfind(b"\n", 0, flaw) + 1, flaw - _SAMPLE_BYTES // 2)
+    sample = data[start : start + _SAMPLE_BYTES]
+    # Text in a code page is seldom valid UTF-8 by chance, so this is UTF-8 with a flaw.
+    after = sample[flaw - start :].decode(errors="ignore")
+    wide_bytes += len(after.encode()) - len(after)
+    if wide_bytes > sample.decode(errors="replace").count("\ufffd"):
+        return "utf-8"
+    name = _code_page(sample)
+    notes.append(
+        Caveat(
+            "encoding_guessed",
+            f"The log is not UTF-8, and was read as {name}. If names look wrong, give "
+            f"{both_ways('encoding', 'NAME')}.",
         )
-        return name
-    return "utf-8"
+    )
+    return name
+
+
+def _first_flaw(data: bytes) -> tuple[int | None, int]:
+    """Where the data stops being UTF-8, and how many more bytes than characters come before."""
+    start = characters = 0
+    while start < len(data):
+        block = data[start : start + _BLOCK_BYTES]
+        try:
+            text, used = codecs.utf_8_decode(block, "strict", start + len(block) == len(data))
+        except UnicodeDecodeError as error:
+            flaw = start + error.start
+            return flaw, flaw - characters - len(block[: error.start].decode())
+        start, characters = start + used, characters + len(text)
+    return None, start - characters
 
 
 def _code_page(sample: bytes) -> str:
@@ -103,22 +174,7 @@ def _code_page(sample: bytes) -> str:
     return best.encoding if best else _WESTERN
 
 
-def _undecodable(data: bytes, encoding: str, error: UnicodeDecodeError) -> Refusal:
-    line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-    return Refusal(
-        f"Line {line} is not {encoding} (byte {data[error.start]:#04x}). Save the log as UTF-8, "
-        f"or name its encoding with {both_ways('encoding', 'NAME')}.",
-        "encoding",
-    )
-
-
 def _check_is_table(text: bytes) -> None:
     head = text[:1000].lstrip()
-    if not head and not text.strip():
-        raise Refusal("The log is empty.")
     if head.count(0) > len(head) / 20 or head.startswith((b"{", b"[{", b"[\n", b"<", b"%PDF")):
         raise Refusal("This is not CSV, TSV, xlsx, Parquet or a queue_log. Export the log as CSV.")
-    for start in range(0, len(text) - MAX_LINE_BYTES, MAX_LINE_BYTES):
-        if text.find(b"\n", start, start + MAX_LINE_BYTES) < 0:
-            line = text.count(b"\n", 0, start) + 1
-            raise Refusal(f"Line {line} is over 1 MiB long. A log has one line for each visit.")

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
 
-from sojourn.app.logs.options import Limits
+from sojourn.app.logs.options import Limits, too_large
 from sojourn.engine.refusal import Refusal
 
 ZIP = b"PK\x03\x04"
 WORKBOOK = "xl/workbook.xml"
+_ZIP_ENTRY, _MAX_ZIP_ENTRIES = b"PK\x01\x02", 65_535
 _GZIP = b"\x1f\x8b"
 _BLOCK_BYTES = 2**22
 _UNSUPPORTED = {
@@ -30,12 +31,12 @@ def unpack(data: bytes, limits: Limits) -> bytes:
     limits.check_bytes(len(data))
     if data.startswith(_GZIP):
         with _damage_refused("gzip"), gzip.open(io.BytesIO(data)) as stream:
-            data = b"".join(blocks(stream, limits))
+            data = _read_within(stream, limits)
     elif data.startswith(ZIP):
         with open_zip(data, limits) as archive:
             if WORKBOOK not in archive.namelist():
                 with archive.open(_only_file(archive)) as member:
-                    data = b"".join(blocks(member, limits))
+                    data = _read_within(member, limits)
     for magic, kind in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise Refusal(f"This is {kind}. Save the log as CSV, CSV.gz, xlsx or Parquet.")
@@ -44,6 +45,9 @@ def unpack(data: bytes, limits: Limits) -> bytes:
 
 @contextmanager
 def open_zip(data: bytes, limits: Limits) -> Iterator[zipfile.ZipFile]:
+    # Opening a zip file lists all that it holds, at ten times the size of each entry.
+    if data.count(_ZIP_ENTRY) > _MAX_ZIP_ENTRIES:
+        raise too_large(f"{_MAX_ZIP_ENTRIES:,} files in a zip file")
     with _damage_refused("zip or xlsx"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_bytes(sum(member.file_size for member in archive.infolist()))
         if any(member.compress_type > zipfile.ZIP_DEFLATED for member in archive.infolist()):
@@ -51,12 +55,12 @@ def open_zip(data: bytes, limits: Limits) -> Iterator[zipfile.ZipFile]:
         yield archive
 
 
-def blocks(stream: IO[bytes] | gzip.GzipFile, limits: Limits) -> Iterator[bytes]:
-    size = 0
+def _read_within(stream: IO[bytes] | gzip.GzipFile, limits: Limits) -> bytes:
+    unpacked = io.BytesIO()  # it gives up its bytes without copying them
     while block := stream.read(_BLOCK_BYTES):
-        size += len(block)
-        limits.check_bytes(size)
-        yield block
+        limits.check_bytes(unpacked.tell() + len(block))
+        unpacked.write(block)
+    return unpacked.getvalue()
 
 
 def _only_file(archive: zipfile.ZipFile) -> str:
