@@ -13,10 +13,11 @@ services:
       SOJOURN_MODELS: /etc/sojourn/models
       SOJOURN_API_KEYS: ${SOJOURN_API_KEYS:-}
       SOJOURN_CORS_ORIGINS: ${SOJOURN_CORS_ORIGINS:-}
+      POLARS_MAX_THREADS: "2"
     volumes:
       - ${SOJOURN_MODELS:-../sojourn/app/models/packaged}:/etc/sojourn/models:ro
       - kernels:/var/cache/sojourn
-    tmpfs:
+      # Large bodies wait here. A tmpfs would count them as memory.
       - /tmp
     read_only: true
     cap_drop: [ALL]

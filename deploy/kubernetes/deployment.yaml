@@ -46,6 +46,9 @@ spec:
           env:
             - name: SOJOURN_MODELS
               value: /etc/sojourn/models
+            # With no CPU limit, polars would size its threads and their buffers by the node.
+            - name: POLARS_MAX_THREADS
+              value: "2"
             - name: SOJOURN_API_KEYS
               valueFrom:
                 secretKeyRef:
@@ -57,6 +60,7 @@ spec:
             requests:
               cpu: "1"
               memory: 1Gi
+            # See docs/reference/limits.md#memory.
             limits:
               memory: 2Gi
           # Allows 5 minutes to compile, and restarts a pod whose kernels never do.
@@ -105,5 +109,6 @@ spec:
             name: sojourn-models
         - name: kernels
           emptyDir: {}
+        # Large bodies wait here, so keep it on disk: medium Memory counts towards the limit.
         - name: temporary
           emptyDir: {}

@@ -73,7 +73,8 @@ def test_the_probes_need_no_key(monkeypatch):
 
 @pytest.mark.parametrize("names", [ENVIRONMENT, COMPOSE["environment"]], ids=["pod", "compose"])
 def test_every_variable_is_a_setting(names):
-    assert set(names) <= {f"SOJOURN_{field.upper()}" for field in Settings.model_fields}
+    settings = {f"SOJOURN_{field.upper()}" for field in Settings.model_fields}
+    assert set(names) - settings == {"POLARS_MAX_THREADS"}
 
 
 def test_the_pod_runs_as_the_images_user():
@@ -85,7 +86,12 @@ def test_the_cache_and_the_temporary_folder_are_writable():
     cache = in_dockerfile(r"NUMBA_CACHE_DIR=(\S+)")
     assert {path for path, volume in MOUNTS.items() if "emptyDir" in volume} == {cache, "/tmp"}
     assert f"kernels:{cache}" in COMPOSE["volumes"]
-    assert "/tmp" in COMPOSE["tmpfs"]
+    assert "/tmp" in COMPOSE["volumes"]
+
+
+def test_bodies_wait_on_disk():
+    assert "medium" not in MOUNTS["/tmp"]["emptyDir"]
+    assert "tmpfs" not in COMPOSE
 
 
 def test_the_config_maps_models_load():
