@@ -1,6 +1,7 @@
 """POST /fit. The body is the log itself, and the options are in the query."""
 
 import re
+from collections.abc import Callable
 from typing import Any, get_origin
 
 from fastapi import APIRouter, Request, Response
@@ -61,10 +62,10 @@ async def fit(request: Request) -> Response:
     """Post an event log, as with `curl --data-binary @log.csv`. Get a model to store or to post."""
     service, options = request.app.state, _options(request.query_params)
     service.slow.check_room()
-    body = await service.bodies.read(request, MAX_UPLOAD_BYTES)
     kind = request.headers.get("content-type", "").lower()
-    fitting = service.slow.run(_model, body, kind, options)
-    return JSONResponse(await while_connected(request, fitting))
+    async with service.bodies.saved(request, MAX_UPLOAD_BYTES) as load_body:
+        fitting = service.slow.run(_model, load_body, kind, options)
+        return JSONResponse(await while_connected(request, fitting))
 
 
 def _options(query: QueryParams) -> FitOptions:
@@ -88,11 +89,13 @@ def _log_in(body: bytes, content_type: str) -> bytes:
     return body
 
 
-def _model(body: bytes, content_type: str, options: FitOptions) -> dict[str, Any]:
+def _model(
+    load_body: Callable[[], bytes], content_type: str, options: FitOptions
+) -> dict[str, Any]:
     from sojourn.app.logs.read import read_log  # polars is large, and most servers never fit
 
     with refusals_as_problems():
-        log = read_log(_log_in(body, content_type), options.for_reading(), UPLOAD_LIMITS)
+        log = read_log(_log_in(load_body(), content_type), options.for_reading(), UPLOAD_LIMITS)
         model = fitted_model(log, options.route, options.time_unit, options.calendar)
     model["fit"]["warnings"] += [vars(note) for note in log.notes]
     return model
