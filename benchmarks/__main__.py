@@ -21,6 +21,7 @@ TABLES = (
     "steady.feedback",
     "learning",
     "load",
+    "memory",
 )
 
 

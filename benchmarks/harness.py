@@ -59,11 +59,11 @@ def example(name: str) -> dict:
 
 
 @contextmanager
-def serving(*arguments: str, probe: str) -> Iterator[subprocess.Popen]:
+def serving(*arguments: str, probe: str, prefix: Sequence[str] = ()) -> Iterator[subprocess.Popen]:
     """Run `python -m ...` on a free loopback port, which the process's `port` then holds."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    command = [sys.executable, "-m", *arguments, "--port", str(port)]
+    command = [*prefix, sys.executable, "-m", *arguments, "--port", str(port)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, cwd=ROOT, **quiet) as process:
         process.port = port
