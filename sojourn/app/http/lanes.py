@@ -6,6 +6,8 @@ short queue, and past that the answer is 503 at once. Cancelled work leaves the 
 """
 
 import asyncio
+import copy
+import gc
 import logging
 import multiprocessing
 import os
@@ -21,6 +23,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from sojourn.app.heap import release_heap
 from sojourn.app.http.metrics import WORK_IN_PROGRESS, WORK_REFUSED
 from sojourn.app.problems import Problem
 from sojourn.app.warming import warm_all_kernels
@@ -96,6 +99,9 @@ class ProcessLane(Lane):
 
     _lifeline: Connection | None = None
 
+    async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        return await super().run(_leaving_nothing, work, *arguments)
+
     def close(self) -> None:
         if self._lifeline:
             self._lifeline.close()
@@ -124,6 +130,19 @@ def _vacate(place: ExitStack, ended: asyncio.Future[Any]) -> None:
         ended.exception()  # or asyncio would log the error of work that nobody waits for
 
 
+def _leaving_nothing(work: Callable[..., Result], *arguments: Any) -> Result:
+    """Run the work, then give its memory back, so that the next piece has all of it."""
+    try:
+        return work(*arguments)
+    except Problem as problem:
+        # The pool keeps its last error. A copy does not hold the frames of the work.
+        refusal = copy.copy(problem)
+    finally:
+        gc.collect()
+        release_heap()
+    raise refusal
+
+
 def _hurried(work: Callable[[], Result]) -> Result:
     in_a_hurry.set(True)  # for good, on a thread that does only quick work
     return work()
@@ -144,6 +163,8 @@ def _become_slow_worker(lifeline: Connection) -> None:
         os.nice(_PROCESS_NICENESS)
     threadpool_limits(1)
     warm_all_kernels()
+    gc.collect()
+    gc.freeze()  # so that a sweep after each piece of work skips the libraries
 
 
 def _exit_with(lifeline: Connection) -> None:

@@ -1,12 +1,11 @@
 """Excel workbooks."""
 
-import ctypes
-import sys
 from collections.abc import Iterator
 
 import fastexcel
 import polars as pl
 
+from sojourn.app.heap import release_heap
 from sojourn.app.logs.excel_size import check_workbook
 from sojourn.app.logs.headers import REQUIRED, find_columns
 from sojourn.app.logs.options import Limits, LogOptions, both_ways
@@ -22,7 +21,7 @@ def read_workbook(data: bytes, options: LogOptions, limits: Limits) -> pl.DataFr
         sheets = list(_likeliest_sheets(fastexcel.read_excel(data), options))
     except fastexcel.FastExcelError:
         raise Refusal("This xlsx file cannot be read. Save it again, or as CSV.") from None
-    _release_heap()
+    release_heap()  # the reader has freed a small string for every cell
     if not sheets:
         raise Refusal("The sheet is empty.", "sheet")
     if len(sheets) > 1:
@@ -62,9 +61,3 @@ def _likeliest_sheets(book: fastexcel.ExcelReader, options: LogOptions) -> Itera
         elif rank > best:
             best, nearest = rank, [sheet]
     yield from nearest
-
-
-def _release_heap() -> None:
-    """The reader has freed millions of small strings, whose pages glibc keeps unless asked."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
