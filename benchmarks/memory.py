@@ -74,7 +74,12 @@ def _cases() -> Iterator[Case]:
     work = "/backlog, 200,000 orders in 8 MiB, in a crowd"
     yield Case(work, "/backlog", _compact(full), crowded=True)
     yield Case("/promise, the same floor", "/promise", _compact(full))
-    yield Case("/staffing, the same floor", "/staffing", _compact(full | {"most_moved": 1}))
+    yield Case(
+        "/staffing, refused there as too much work",
+        "/staffing",
+        _compact(full | {"most_moved": 1}),
+        422,
+    )
     yield Case("/fit, queue_log of 2 million lines", _FIT, logs.queue_log(logs.ROWS))
     yield Case("/fit, Parquet of 2 million rows", _FIT, logs.parquet(line))
     yield Case("/fit, xlsx of a million rows", _FIT, logs.full_workbook(2**20 - 4))
