@@ -7,6 +7,8 @@ from sojourn.app.http.server import create_app
 @pytest.fixture(scope="session")
 def client():
     with TestClient(create_app()) as client:
+        # Warming up holds the slow lane, runs the engine and logs, so no test may overlap it.
+        assert client.app.state.ready.wait(600)
         yield client
 
 
