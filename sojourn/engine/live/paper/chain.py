@@ -51,7 +51,7 @@ class Chain:
         return np.where(np.abs(powers.real) + np.abs(powers.imag) > _NEGLIGIBLE, powers, 0.0)
 
     @cached_property
-    def _factors(self) -> SuperLU[np.float64]:
+    def _factors(self) -> "SuperLU[np.float64]":  # scipy before 1.17 cannot subscript it
         # W is triangular, so in its own order the factors are no fuller than it is.
         matrix = sparse.csc_array(-self.changes.T)
         return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
