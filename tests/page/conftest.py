@@ -40,15 +40,21 @@ def browser(chromium):
 
 
 @pytest.fixture
-def tab(browser, server):
-    # A context for each test, since a fake clock, the cache and storage outlive their page.
+def context(browser):
+    """One for each test, since a fake clock, the cache and storage outlive their page."""
     with browser.new_context(
         locale="en-GB",
         timezone_id="Asia/Kathmandu",  # an offset of 5:45 shows up any mix of local time and UTC
         permissions=["clipboard-read", "clipboard-write"],
     ) as context:
         context.set_default_timeout(HANG_MS)
-        tab = Tab(context.new_page(), server.url)
-        yield tab
+        yield context
+
+
+@pytest.fixture
+def tab(context, server):
+    tab = Tab(context.new_page(), server.url)
+    yield tab
+    tab.page.close()
     assert [r.url for r in tab.requests if not r.url.startswith((f"{server.url}/", "data:"))] == []
     assert tab.errors == []
