@@ -188,3 +188,16 @@ def test_other_methods_refuse_a_roster(client, method):
         desk(1, 1, 3, method=method), {"/stations/0/roster": [{"at": 1, "servers": 2}]}
     )
     assert_problem(client.post("/promise", json=request), "/stations/0/roster", "cannot honour")
+
+
+def test_more_orders_than_can_be_listed_are_refused_at_once(client):
+    station = {"servers": 10_000, "service": {"mean": 1, "scv": 1}}
+    stations = [station | {"name": f"s{number}"} for number in range(23)]
+    response = client.post("/backlog", json={"time_unit": "minutes", "stations": stations})
+    assert_problem(response, "/stations", "230,000 orders; /backlog lists 220,000")
+
+
+def test_many_deadlines_give_the_same_counts_as_a_few(ask):
+    few = ask("/backlog", desk(1, 1, 3) | {"deadlines": [2, 4], "tolerance": 0.01})
+    many = ask("/backlog", desk(1, 1, 3) | {"deadlines": [2, 4] * 250, "tolerance": 0.01})
+    assert many["deadlines"][:2] == [pytest.approx(count) for count in few["deadlines"]]

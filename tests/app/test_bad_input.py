@@ -141,3 +141,8 @@ def test_mistakes_outside_the_body_are_problems_too(client):
     assert_problem(client.post("/promise?confidence=0.9", json=LINE), "/confidence", "JSON body")
     assert_problem(client.post("/promises", json=LINE), "", "no such route", 404)
     assert_problem(client.put("/promise", json=LINE), "", "does not take PUT", 405)
+
+
+def test_a_flood_of_errors_is_counted_and_not_listed(client):
+    response = client.post("/promise", json=dict.fromkeys(map(str, range(200_001)), 0))
+    assert_problem(response, "", "too many to list")

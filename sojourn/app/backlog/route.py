@@ -24,17 +24,23 @@ from sojourn.engine.laws.distribution import Distribution, sampling_error
 from sojourn.engine.live import futures
 from sojourn.engine.live.methods import state_caveats
 from sojourn.engine.live.simulation import EveryOrder
-from sojourn.engine.refusal import Caveat
+from sojourn.engine.refusal import Caveat, Refusal
 from sojourn.engine.rounding import rounded, rounded_up
 from sojourn.engine.sampling.budget import wide_error
 
+MAX_FORECASTS = 220_000  # waiting and in service. Each takes about 4 kB while it is answered
 _DIGITS = 6  # the futures are float32
 
 
 def backlog(request: BacklogRequest) -> BacklogAnswer:
     """Forecast every order in the building in one pass, with those at risk first."""
     state = State(request)
-    building, roll = state.building, Roll(state)
+    building = state.building
+    count = len(building.orders) + sum(left.queue + left.at_work for left in building.unlisted)
+    if count > MAX_FORECASTS:
+        message = f"The floor holds {count:,} orders; /backlog lists {MAX_FORECASTS:,} at most."
+        raise Refusal(message, "stations")
+    roll = Roll(state)
     building.check_staffed(building.routing.reachable_from(p.station for p in building.everyone))
     ends, faded = np.zeros((2, 0)), 0
     if roll.places:
@@ -101,7 +107,7 @@ def _counts(
     state: State, ends: np.ndarray, moments: list[float | datetime]
 ) -> list[dict[str, Any]]:
     worked = state.timeline.worked([state.clock.duration(moment) for moment in moments])
-    means, errors = futures.mean_and_error(futures.counts_done(ends, worked))
+    means, errors = futures.mean_counts_done(ends, worked)
     return [
         state.clock.point(moment)
         | {"expected_orders": rounded(mean, _DIGITS), "expected_orders_error": rounded_up(error, 2)}

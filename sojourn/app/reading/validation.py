@@ -12,6 +12,7 @@ from sojourn.engine.refusal import Refusal, suggestion
 Model = TypeVar("Model", bound=BaseModel)
 
 MOST_ERRORS = 20
+_MOST_ERRORS_READ = 200_000  # pydantic lists all or none, and each takes a kilobyte
 
 _ADVICE = {
     "finite_number": "Give a finite number, not NaN or Infinity.",
@@ -39,6 +40,9 @@ def validated(schema: type[Model], document: dict[str, Any]) -> Model:
     try:
         return schema.model_validate(document)
     except ValidationError as failure:
+        if (count := failure.error_count()) > _MOST_ERRORS_READ:
+            advice = f"This has {count:,} errors, too many to list. Send a part of it to see them."
+            raise Problem.of_request(422, advice) from None
         # A misspelt field is the cause of the missing one, so it goes first.
         errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise Problem(422, *(_explain(schema, error) for error in errors[:MOST_ERRORS])) from None

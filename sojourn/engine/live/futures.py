@@ -44,6 +44,13 @@ def counts_done(ends: np.ndarray, times: Floats) -> Floats:
     return np.array([np.sort(future).searchsorted(limits, side="right") for future in ends])
 
 
+def mean_counts_done(ends: np.ndarray, times: Floats) -> tuple[Floats, Floats]:
+    """The mean of `counts_done` and its error, one time after another if there are many."""
+    parts = [times] if len(ends) * times.size <= 4 * _CELLS else np.split(times, times.size)
+    means, errors = np.hstack([mean_and_error(counts_done(ends, part)) for part in parts])
+    return means, errors
+
+
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
     """The mean over futures, and its 95% error."""
     return values.mean(axis=0), 2 * values.std(axis=0, ddof=1) / np.sqrt(len(values))

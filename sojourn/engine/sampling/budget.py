@@ -31,6 +31,7 @@ MOST_ENDS = 16_000_000  # orders × futures held in memory
 
 
 QUICK_WORK = 1e9
+QUICK_FUTURES = 500_000  # several quick requests run at once, so each may hold only a few MB
 
 # Set where a long computation would hold up others. It never changes an answer.
 in_a_hurry = ContextVar("in_a_hurry", default=False)
@@ -104,7 +105,7 @@ def sample_futures(
         message = f"This tolerance takes more work than the limit allows. Ask for {finest:g}."
         raise TooMuchWork(message, "tolerance")
     futures = max(ceil(wanted / sampler.batch) * sampler.batch, FEWEST_FUTURES)
-    if in_a_hurry.get() and futures * each > QUICK_WORK:
+    if in_a_hurry.get() and (futures * each > QUICK_WORK or futures > QUICK_FUTURES):
         raise NotQuick
     # Twice the limit, since the first futures may have been cheaper than most.
     run_to(futures, 2 * MOST_WORK)
