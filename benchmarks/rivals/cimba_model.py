@@ -11,9 +11,9 @@ import cimba as cb
 import numpy as np
 
 from sojourn.engine.arrays import Floats
+from sojourn.engine.floor.floor import Floor
 from sojourn.engine.laws.law import Law
 from sojourn.engine.laws.parametric import Gamma
-from sojourn.engine.live.floor import Floor
 from sojourn.engine.refusal import Refusal
 
 _OTHER, _TAGGED = 1, 2

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.rivals.draws import Draws, present_orders
 from sojourn.engine.arrays import Floats
-from sojourn.engine.live.floor import Floor
+from sojourn.engine.floor.floor import Floor
 
 
 def sojourns(floor: Floor, futures: int, seed: int) -> Floats:

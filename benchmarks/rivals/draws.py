@@ -7,10 +7,10 @@ from math import log, log1p, sqrt
 from random import Random
 from typing import NamedTuple
 
+from sojourn.engine.floor.floor import Floor
 from sojourn.engine.laws.law import Law
 from sojourn.engine.laws.parametric import Gamma, Lognormal
 from sojourn.engine.laws.tabulated import Samples
-from sojourn.engine.live.floor import Floor
 from sojourn.engine.refusal import Refusal
 
 MAX_REJECTIONS = 1_000_000

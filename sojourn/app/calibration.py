@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from sojourn.app.fields import TIME, Percent, Schema, Timestamp, Whole
 from sojourn.engine.laws.distribution import Distribution
-from sojourn.engine.learning import calibration as engine
+from sojourn.engine.learning.correction import calibration as engine
 from sojourn.engine.refusal import Caveat, Refusal
 
 STALE_AFTER = timedelta(days=7)

@@ -1,8 +1,7 @@
 """Compile every kernel before the service reports ready."""
 
-from sojourn.engine import Floor, Station, service_law
-from sojourn.engine.live import waiting
-from sojourn.engine.live.simulation import simulated_forecast
+from sojourn.engine import Floor, Station, calls, service_law
+from sojourn.engine.floor.simulation import simulated_forecast
 from sojourn.engine.steady import fork_join, server_database, sharing
 
 
@@ -10,8 +9,8 @@ def warm_live_kernels() -> None:
     law = service_law(1, 1)
     line = Floor((Station("first", 2, law), Station("second", 2, law)))
     simulated_forecast(line, tolerance=0.1)
-    waiting.warm_up_kernels()
-    simulated_forecast(line, tolerance=0.1, lanes=False)
+    calls.warm_up_kernels()
+    simulated_forecast(line, tolerance=0.1, vectorised=False)
 
 
 def warm_all_kernels() -> None:

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from benchmarks.rivals import ciw_model, simpy_model
+from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.snapshot import Order
+from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.parametric import Gamma, Lognormal, PhaseType
 from sojourn.engine.laws.tabulated import Samples
-from sojourn.engine.live.building import Order
-from sojourn.engine.live.floor import Floor
-from sojourn.engine.live.station import Station
 from sojourn.engine.refusal import Refusal
 
 FUTURES = 600

@@ -15,11 +15,14 @@ from sojourn.app.backlog.schema import (
     TruckCount,
 )
 from sojourn.app.calibration import fading
-from sojourn.app.floor.orders import Roll
+from sojourn.app.floor.orders import OrderBook
 from sojourn.app.floor.state import State
 from sojourn.app.live import answer_fields
 from sojourn.app.operation import Operation
 from sojourn.app.pickups.departures import departures
+from sojourn.engine.floor import futures
+from sojourn.engine.floor.methods import state_caveats
+from sojourn.engine.floor.simulation import AllOrders
 from sojourn.engine.laws.distribution import Distribution, sampling_error
 from sojourn.engine.live import futures
 from sojourn.engine.live.methods import state_caveats
@@ -43,24 +46,24 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     roll = Roll(state)
     building.check_staffed(building.routing.reachable_from(p.station for p in building.everyone))
     ends, faded = np.zeros((2, 0)), 0
-    if roll.places:
-        sampler = EveryOrder(building, note_closures=bool(state.correction))
+    if book.places:
+        sampler = AllOrders(snapshot, note_closures=bool(state.correction))
         sampled = sampler.sampled(tolerance=request.tolerance, seed=request.seed or 0)
-        ends, faded = sampled.ends, roll.calibrate(sampled)
-    error = sampling_error(len(ends)) if roll.places else 0.0
+        ends, faded = sampled.ends, book.calibrate(sampled)
+    error = sampling_error(len(ends)) if book.places else 0.0
     caveats = [
         *state.assumptions(
-            can_be_overtaken=building.can_be_overtaken,
-            waiting=len(roll.places),
-            has_faded=faded > len(roll.places) / 2,
+            can_be_overtaken=snapshot.can_be_overtaken,
+            waiting=len(book.places),
+            has_faded=faded > len(book.places) / 2,
         ),
-        *state_caveats(building),
+        *state_caveats(snapshot),
         *wide_error(error, request.tolerance),
-        *fading(faded, len(roll.places)),
+        *fading(faded, len(book.places)),
     ]
     last = [_shortest_within_rounding(end) for end in ends.max(axis=1, initial=0.0).tolist()]
     if np.isfinite(last).all():
-        work = Distribution.from_samples(last) if roll.places else Distribution.certain(0.0)
+        work = Distribution.from_samples(last) if book.places else Distribution.certain(0.0)
         cleared = state.timeline.on_the_clock(work)
         fields = answer_fields(request, state.clock, cleared, "simulation", caveats)
         all_done, warnings = AllDone.model_validate(fields), fields["warnings"]
@@ -74,7 +77,7 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     trucks = departures(request.pickups, state.clock, request.calendar, until)
     moments = [*request.deadlines, *(truck.at for truck in trucks)]
     counts = _counts(state, ends, moments)
-    orders = _orders(state, roll, ends)
+    orders = _orders(state, book, ends)
     return BacklogAnswer(
         time_unit=request.time_unit,
         now=state.clock.now,
@@ -115,16 +118,16 @@ def _counts(
     ]
 
 
-def _orders(state: State, roll: Roll, ends: np.ndarray) -> list[OrderForecast]:
+def _orders(state: State, book: OrderBook, ends: np.ndarray) -> list[OrderForecast]:
     confidence, clock = state.request.confidence, state.clock
     promises = state.timeline.elapsed(futures.quantiles(ends, confidence))
-    chances = futures.on_time(ends, roll.work_allowed).mean(axis=0)
-    points = {due: clock.point(due) for due in set(roll.deadlines) if due is not None}
+    chances = futures.on_time(ends, book.work_allowed).mean(axis=0)
+    points = {due: clock.point(due) for due in set(book.deadlines) if due is not None}
     # An order with no deadline is at no risk. Among equals, the latest comes first.
-    ranking = np.lexsort((-promises, np.where(np.isnan(roll.work_allowed), 2.0, chances)))
+    ranking = np.lexsort((-promises, np.where(np.isnan(book.work_allowed), 2.0, chances)))
     orders = []
     for number in ranking.tolist():
-        place, due, chance = roll.places[number], roll.deadlines[number], float(chances[number])
+        place, due, chance = book.places[number], book.deadlines[number], float(chances[number])
         promise = None
         if isfinite(duration := float(promises[number])):
             promise = {
@@ -133,7 +136,7 @@ def _orders(state: State, roll: Roll, ends: np.ndarray) -> list[OrderForecast]:
                 "at": clock.second_after(duration),
             }
         forecast = {
-            "id": roll.ids[number],
+            "id": book.ids[number],
             "station": state.request.stations[place.station].name,
             "ahead": place.ahead,
             "promise": promise,

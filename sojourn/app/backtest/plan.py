@@ -10,10 +10,10 @@ from sojourn.app.fit.model import is_call_queue
 from sojourn.app.fit.options import FitOptions
 from sojourn.app.logs.result import Log
 from sojourn.engine.arrays import Floats
-from sojourn.engine.learning.backtest import Day, arrivals_to_judge, replay_day
-from sojourn.engine.learning.flow import between_stations
+from sojourn.engine.learning.backtest.day import Day, arrivals_to_judge, replay_day
 from sojourn.engine.learning.log import EventLog
 from sojourn.engine.learning.outcomes import Outcomes
+from sojourn.engine.learning.site.routing import between_stations
 from sojourn.engine.refusal import Refusal
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sojourn.app.backtest.run import Backtest
-from sojourn.engine.learning.scores import PERCENTS
+from sojourn.engine.learning.backtest.scores import PERCENTS
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _WHOLE_NUMBER = re.compile(r"-\d+", re.ASCII)

@@ -6,8 +6,8 @@ from html import escape
 from sojourn.app.backtest.charts import COLOURS, Line, chart
 from sojourn.app.backtest.run import Backtest
 from sojourn.app.backtest.summary import HEADINGS, SHOWN_PERCENTS, name_of, scope, score_rows
-from sojourn.engine.learning.backtest import Forecaster
-from sojourn.engine.learning.scores import LEVELS, PERCENTS
+from sojourn.engine.learning.backtest.day import Forecaster
+from sojourn.engine.learning.backtest.scores import LEVELS, PERCENTS
 
 _STYLE = """
 :root { color-scheme: light dark }

@@ -10,8 +10,8 @@ import numpy as np
 
 from sojourn.app.backtest.plan import Plan, Span
 from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.learning.backtest import Day, Forecaster
-from sojourn.engine.learning.scores import Forecasts
+from sojourn.engine.learning.backtest.day import Day, Forecaster
+from sojourn.engine.learning.backtest.scores import Forecasts
 from sojourn.engine.refusal import Refusal
 
 

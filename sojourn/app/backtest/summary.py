@@ -1,8 +1,8 @@
 """A backtest's scores as text, for the terminal and the page alike."""
 
 from sojourn.app.backtest.run import Backtest
-from sojourn.engine.learning.backtest import Forecaster
-from sojourn.engine.learning.scores import PERCENTS
+from sojourn.engine.learning.backtest.day import Forecaster
+from sojourn.engine.learning.backtest.scores import PERCENTS
 
 SHOWN_PERCENTS = (50, 80, 90, 95)
 HEADINGS = ("Forecast", *(f"{percent}% kept" for percent in SHOWN_PERCENTS), "RMSE s", "CRPS s")

@@ -19,10 +19,10 @@ from sojourn.app.models.units import rescaled
 from sojourn.app.problems import Problem
 from sojourn.app.promise.schema import PromiseRequest
 from sojourn.app.wait.schema import WaitRequest
-from sojourn.engine.learning.durations import LawFit, short
+from sojourn.engine.learning.fit import Learned, learn
 from sojourn.engine.learning.log import EventLog
-from sojourn.engine.learning.nightly import Learned, learn
-from sojourn.engine.learning.station import StationFit
+from sojourn.engine.learning.site.durations import LawFit, short
+from sojourn.engine.learning.site.station import StationFit
 from sojourn.engine.limits import MIN_MEAN
 from sojourn.engine.refusal import Caveat, Refusal
 

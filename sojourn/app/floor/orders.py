@@ -8,17 +8,17 @@ import numpy as np
 from sojourn.app.floor.state import State
 from sojourn.app.pickups.departures import departures
 from sojourn.engine.arrays import Floats
-from sojourn.engine.live.building import Place
-from sojourn.engine.live.closures import Futures
+from sojourn.engine.floor.closures import Futures
+from sojourn.engine.floor.snapshot import Place
 
 
-class Roll:
-    """Orders are numbered as in `Building.everyone`: the listed ones, then the rest."""
+class OrderBook:
+    """Orders are numbered as in `Snapshot.all_places`: the listed ones, then the rest."""
 
     def __init__(self, state: State) -> None:
         self._state = state
         self.places: list[Place] = []  # for a split order, the part with most before it
-        for place in state.building.everyone:
+        for place in state.snapshot.all_places:
             if place.order == len(self.places):
                 self.places.append(place)
             elif (place.ahead or 0) > (self.places[-1].ahead or 0):

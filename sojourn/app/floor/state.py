@@ -10,9 +10,9 @@ from sojourn.app.clock import Clock
 from sojourn.app.floor.schema import FloorState, OrderPlace, PartPlace, StationState
 from sojourn.app.pickups.departures import zoneless
 from sojourn.app.problems import within
-from sojourn.engine.live.building import Building, Order
-from sojourn.engine.live.floor import Floor
-from sojourn.engine.live.station import Station
+from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.snapshot import Order, Snapshot
+from sojourn.engine.floor.station import Station
 from sojourn.engine.refusal import Caveat, Refusal
 from sojourn.engine.rounding import rounded
 
@@ -52,11 +52,11 @@ class State:
         return Floor(self._stations, order, self._gaps, self._listed, pace, self.picked)
 
     @cached_property
-    def building(self) -> Building:
+    def snapshot(self) -> Snapshot:
         """For every order. The last listed is `order`, if that is given and is not in `orders`."""
         own = (_order(self.request.order),) if self.request.order and self.picked is None else ()
         pace = self.request.pace_cv or 0.0
-        return Building(self._stations, self._listed + own, self._gaps, pace, bool(own))
+        return Snapshot(self._stations, self._listed + own, self._gaps, pace, bool(own))
 
     def assumptions(
         self, *, can_be_overtaken: bool, waiting: int, has_faded: bool

@@ -48,7 +48,7 @@ def read_model(data: bytes) -> StoredModel:
         stations = document["stations"]
         filled = [_staffed(item) for item in stations] if isinstance(stations, list) else stations
         floor = validated(PromiseRequest, document | {"stations": filled})
-        _ = State(floor).building
+        _ = State(floor).snapshot
         return StoredModel("/promise", PromiseRequest, floor.time_unit, document)
 
 

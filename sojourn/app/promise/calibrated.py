@@ -6,8 +6,8 @@ import numpy as np
 
 from sojourn.app.calibration import calibrated, fading
 from sojourn.app.floor.state import State
-from sojourn.engine.live.forecast import Forecast
-from sojourn.engine.live.simulation import when_done
+from sojourn.engine.floor.simulation import when_done
+from sojourn.engine.forecast import Forecast
 from sojourn.engine.refusal import Caveat
 
 

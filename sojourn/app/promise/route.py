@@ -8,7 +8,7 @@ from sojourn.app.promise.calibrated import corrected_forecast
 from sojourn.app.promise.schema import PromiseAnswer, PromiseRequest
 from sojourn.app.promise.shares import station_shares
 from sojourn.app.reading.query import QUESTIONS, Parameter
-from sojourn.engine.live.methods import forecast
+from sojourn.engine.floor.methods import forecast
 
 
 def promise(request: PromiseRequest) -> PromiseAnswer:

@@ -5,7 +5,7 @@ from pydantic import Field
 from sojourn.app.floor.schema import FloorState
 from sojourn.app.live import Answer, StationShare
 from sojourn.app.pickups.shipping import TruckChance
-from sojourn.engine.live.methods import Method
+from sojourn.engine.floor.methods import Method
 
 
 class PromiseRequest(FloorState):

@@ -4,9 +4,9 @@ import numpy as np
 
 from sojourn.app.calendar.timeline import Timeline
 from sojourn.app.live import StationShare
+from sojourn.engine.floor.floor import Floor
+from sojourn.engine.forecast import Forecast
 from sojourn.engine.laws.distribution import Distribution
-from sojourn.engine.live.floor import Floor
-from sojourn.engine.live.forecast import Forecast
 from sojourn.engine.rounding import rounded
 
 _LEVELS = (np.arange(256) + 0.5) / 256

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from sojourn.app.floor.orders import Roll
+from sojourn.app.floor.orders import OrderBook
 from sojourn.app.floor.state import State
 from sojourn.app.staffing.schema import StaffingRequest
-from sojourn.engine.live.building import Building
-from sojourn.engine.live.staffing import Goal, Permit, Target
+from sojourn.engine.floor.snapshot import Snapshot
+from sojourn.engine.floor.staffing import Goal, Permit, Target
 from sojourn.engine.refusal import Refusal
 
 
@@ -18,28 +18,28 @@ def goal_of(request: StaffingRequest) -> tuple[State, Goal]:
         request = request.model_copy(update={"deadlines": [request.deadline]})
     state = State(request)
     only = len(request.orders) if request.order and state.picked is None else state.picked
-    roll = Roll(state)
+    book = OrderBook(state)
     counted = slice(None) if only is None else slice(only, only + 1)
-    if not roll.places:
+    if not book.places:
         message = "There are no orders to staff for. Give a 'queue', 'orders' or an 'order'."
         raise Refusal(message, "stations")
-    deadlines = roll.work_allowed[counted]
+    deadlines = book.work_allowed[counted]
     if np.isnan(deadlines).all():
         raise Refusal("Give a 'deadline', or 'pickups' with a departure to come.", "deadline")
-    calibrate = partial(roll.calibrate, orders=counted) if state.correction else None
-    return state, Goal(state.building, deadlines, only, calibrate)
+    calibrate = partial(book.calibrate, orders=counted) if state.correction else None
+    return state, Goal(state.snapshot, deadlines, only, calibrate)
 
 
-def permits_of(request: StaffingRequest, building: Building) -> Iterator[Permit]:
-    stations = range(len(building.stations))
+def permits_of(request: StaffingRequest, snapshot: Snapshot) -> Iterator[Permit]:
+    stations = range(len(snapshot.stations))
     if request.moves is None:
         for here in stations:
             if others := tuple(there for there in stations if there != here):
                 yield Permit(here, others, request.move_time, request.most_moved)
     covered = set()
     for number, rule in enumerate(request.moves or ()):
-        here = building.station_named(getattr(rule, "from"), "moves", number, "from")
-        targets = _stations(building, rule.to, "moves", number, "to")
+        here = snapshot.station_named(getattr(rule, "from"), "moves", number, "from")
+        targets = _stations(snapshot, rule.to, "moves", number, "to")
         for index, there in enumerate(targets):
             if there == here or (here, there) in covered:
                 fault = "They are already here." if there == here else "This move is listed twice."
@@ -49,13 +49,13 @@ def permits_of(request: StaffingRequest, building: Building) -> Iterator[Permit]
         yield Permit(here, targets, time, request.most_moved if rule.most is None else rule.most)
 
 
-def target_of(request: StaffingRequest, building: Building) -> Target | None:
+def target_of(request: StaffingRequest, snapshot: Snapshot) -> Target | None:
     if request.target is None:
         return None
-    names = request.add_to or [station.name for station in building.stations]
-    targets = _stations(building, names, "add_to")
+    names = request.add_to or [station.name for station in snapshot.stations]
+    targets = _stations(snapshot, names, "add_to")
     return Target(request.target, Permit(None, targets, request.add_time, request.most_added))
 
 
-def _stations(building: Building, names: list[str], *location: str | int) -> tuple[int, ...]:
-    return tuple(building.station_named(name, *location, n) for n, name in enumerate(names))
+def _stations(snapshot: Snapshot, names: list[str], *location: str | int) -> tuple[int, ...]:
+    return tuple(snapshot.station_named(name, *location, n) for n, name in enumerate(names))

@@ -21,9 +21,9 @@ from sojourn.app.staffing.schema import (
     TargetAnswer,
     Value,
 )
+from sojourn.engine.floor.methods import state_caveats
+from sojourn.engine.floor.staffing import Additions, Estimate, Goal, Outcome, advise
 from sojourn.engine.laws.distribution import sampling_error
-from sojourn.engine.live.methods import state_caveats
-from sojourn.engine.live.staffing import Additions, Estimate, Goal, Outcome, advise
 from sojourn.engine.refusal import Caveat
 from sojourn.engine.rounding import rounded, rounded_up
 from sojourn.engine.sampling.budget import wide_error
@@ -34,25 +34,25 @@ _DIGITS = 6
 def staffing(request: StaffingRequest) -> StaffingAnswer:
     """Rank the ways to move people by the orders that are then on time, or one order's chance."""
     state, goal = goal_of(request)
-    building = goal.building
+    snapshot = goal.snapshot
     moves, additions, futures = advise(
         goal,
-        list(permits_of(request, building)),
+        list(permits_of(request, snapshot)),
         request.most_moved,
-        target_of(request, building),
+        target_of(request, snapshot),
         tolerance=request.tolerance,
         seed=request.seed or 0,
     )
-    names = [station.name for station in building.stations]
+    names = [station.name for station in snapshot.stations]
     chosen = _ranked(moves.recommended or Outcome((), moves.baseline, Estimate(0.0, 0.0)), names)
     gives_chances = goal.only is not None or additions
     caveats = [
         *state.assumptions(
-            can_be_overtaken=building.can_be_overtaken,
+            can_be_overtaken=snapshot.can_be_overtaken,
             waiting=_waiting(goal),
             has_faded=moves.faded > goal.deadlines.size / 2,
         ),
-        *state_caveats(building),
+        *state_caveats(snapshot),
         *_uncounted(goal),
         *(wide_error(sampling_error(futures), request.tolerance) if gives_chances else ()),
         *fading(moves.faded, goal.deadlines.size),
@@ -78,9 +78,9 @@ def staffing(request: StaffingRequest) -> StaffingAnswer:
 
 def _ranked(outcome: Outcome, names: list[str]) -> RankedPlan:
     plan = [
-        Move.model_validate({"from": names[walk.source], "to": names[walk.target], "workers": n})
-        for walk, n in Counter(outcome.plan).items()
-        if walk.source is not None
+        Move.model_validate({"from": names[move.source], "to": names[move.target], "workers": n})
+        for move, n in Counter(outcome.plan).items()
+        if move.source is not None
     ]
     figures = _shown("value", outcome.value) | _shown("gain", outcome.gain)
     return RankedPlan(plan=plan, workers=len(outcome.plan), **figures)
@@ -114,14 +114,14 @@ def _listed(steps: list[str]) -> str:
 
 def _waiting(goal: Goal) -> int:
     """How many orders the answer depends on: all, or roughly those before the one in question."""
-    building = goal.building
+    snapshot = goal.snapshot
     if goal.only is None:
         return goal.deadlines.size
-    own = [place for place in building.places if place.order == goal.only]
+    own = [place for place in snapshot.places if place.order == goal.only]
     here = {place.station for place in own}
-    later = building.routing.reachable_from(here) - here
+    later = snapshot.routing.reachable_from(here) - here
     ahead = max(place.ahead or 0 for place in own)
-    return ahead + sum(place.station in later for place in building.everyone)
+    return ahead + sum(place.station in later for place in snapshot.all_places)
 
 
 def _uncounted(goal: Goal) -> Iterator[Caveat]:

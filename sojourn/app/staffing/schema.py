@@ -9,8 +9,8 @@ from sojourn.app.answers import Notice, Part
 from sojourn.app.clock import TimeUnit
 from sojourn.app.fields import TIME, Deadline, Duration, Level, Name, Schema, Servers, Whole
 from sojourn.app.floor.schema import FloorState
+from sojourn.engine.floor.staffing import MAX_ADDED, MAX_MOVED
 from sojourn.engine.limits import MAX_STATIONS
-from sojourn.engine.live.staffing import MAX_ADDED, MAX_MOVED
 from sojourn.engine.refusal import Refusal
 
 MAX_RULES = 1_000

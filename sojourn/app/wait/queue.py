@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sojourn.app.problems import within
 from sojourn.app.wait.schema import WaitRequest
-from sojourn.engine.live.waiting import CallQueue
+from sojourn.engine.calls import CallQueue
 from sojourn.engine.refusal import Caveat
 
 

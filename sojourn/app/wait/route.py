@@ -9,7 +9,7 @@ from sojourn.app.reading.query import QUESTIONS, Parameter
 from sojourn.app.wait.announcement import Previous, announce
 from sojourn.app.wait.queue import assumptions, queue_of
 from sojourn.app.wait.schema import WaitAnswer, WaitRequest
-from sojourn.engine.live.waiting import NoEstimate, forecast_wait
+from sojourn.engine.calls import NoEstimate, forecast_wait
 from sojourn.engine.rounding import rounded
 
 

@@ -9,8 +9,8 @@ from sojourn.app.fields import TIME, Ages, Duration, Orders, Schema
 from sojourn.app.live import Answer, Promise, Questions, StationShare
 from sojourn.app.services import Mean, Rate, Service, Staffed
 from sojourn.app.wait.announcement import Announcement
-from sojourn.engine.learning.calibration import RECENT_WAITS
-from sojourn.engine.live.waiting import WaitMethod
+from sojourn.engine.calls import WaitMethod
+from sojourn.engine.learning.correction.calibration import RECENT_WAITS
 
 
 def _fixed_time(value: object) -> object:

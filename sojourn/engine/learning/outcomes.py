@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from sojourn.engine.arrays import Flags, Floats, Ints
-from sojourn.engine.learning.flow import settled
 from sojourn.engine.learning.log import NO_ROW, EventLog
-from sojourn.engine.learning.queues import SHORTEST_WAIT
+from sojourn.engine.learning.site.queues import SHORTEST_WAIT
+from sojourn.engine.learning.site.routing import settled
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The one place that sets how numba compiles, and where it keeps the result."""
 
 from collections.abc import Callable
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import TypeVar, cast
@@ -8,6 +9,8 @@ from typing import TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+_HERE = Path(__file__).parent
 
 # Without numba's runtime a loop cannot allocate, and pays nothing to count references to the
 # arrays it hands to helpers. Callers bring the working space.
@@ -23,7 +26,8 @@ def helper(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls, and cache it on disk if any folder is writable."""
     configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(configured or _HERE / "__pycache__") / _FINGERPRINT)
+    fingerprint = _fingerprint(Path(function.__code__.co_filename).parent)
+    numba.config.CACHE_DIR = str(Path(configured or _HERE / "__pycache__") / fingerprint)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -32,6 +36,8 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = configured
 
 
-_HERE = Path(__file__).parent
-# numba notices edits to a kernel's own file only, so the cache folder is named after the helpers.
-_FINGERPRINT = sha256(b"".join(map(Path.read_bytes, sorted(_HERE.glob("*.py"))))).hexdigest()[:16]
+@cache
+def _fingerprint(folder: Path) -> str:
+    """numba notices edits to a kernel's own file only, and its helpers are beside it or here."""
+    sources = sorted({*_HERE.glob("*.py"), *folder.glob("*.py")})
+    return sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sojourn.engine.learning.backtest import replay_day
-from sojourn.engine.learning.replay import Replay
-from sojourn.engine.learning.scores import LEVELS, Forecasts
-from sojourn.engine.learning.site import fit_site
+from sojourn.engine.learning.backtest.day import replay_day
+from sojourn.engine.learning.backtest.scores import LEVELS, Forecasts
+from sojourn.engine.learning.site.estimate import fit_site
+from sojourn.engine.learning.state import Replay
 from tests.logs import HOUR, OPENING, as_csv, calls, events, line, poisson, served
 
 START, END = OPENING + 5 * HOUR, OPENING + 7.5 * HOUR

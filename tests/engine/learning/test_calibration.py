@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sojourn.engine import Distribution
-from sojourn.engine.learning.calibrating import LEVELS, PERCENTS, Record, learn_correction
-from sojourn.engine.learning.calibration import Calibration, Correction
+from sojourn.engine.learning.correction.calibration import Calibration, Correction
+from sojourn.engine.learning.correction.training import LEVELS, PERCENTS, Record, learn_correction
 
 GRID = np.linspace(1e-5, 1 - 1e-5, 4001)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sojourn.engine.learning.durations import fit_law
+from sojourn.engine.learning.site.durations import fit_law
 
 COUNT = 20_000
 

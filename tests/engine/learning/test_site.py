@@ -2,7 +2,7 @@
 
 import pytest
 
-from sojourn.engine.learning.site import fit_site
+from sojourn.engine.learning.site.estimate import fit_site
 from tests.logs import calls, events, line
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from sojourn.engine.learning.backtest import replay_day
-from sojourn.engine.learning.nightly import learn
+from sojourn.engine.learning.backtest.day import replay_day
+from sojourn.engine.learning.fit import learn
 from sojourn.engine.learning.outcomes import Outcomes
-from sojourn.engine.learning.replay import Replay
-from sojourn.engine.learning.site import fit_site
+from sojourn.engine.learning.site.estimate import fit_site
+from sojourn.engine.learning.state import Replay
 from tests.logs import HOUR, as_csv, events, onward, poisson, served
 
 names = pytest.mark.parametrize("named", [True, False], ids=["named", "unnamed"])

@@ -1,0 +1,81 @@
+"""The spans in which a roster closes a station, and how they bear on sampled futures.
+
+A calibration makes an order's work longer or shorter. It must leave alone the time that the order
+waits for a station to open, and must not end the order while its last station is closed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Self
+
+import numpy as np
+
+from sojourn.engine.arrays import Floats
+from sojourn.engine.floor.station import Station
+
+
+@dataclass(frozen=True, eq=False)
+class OpenHours:
+    """A station's open spans, and a clock that runs only in them."""
+
+    opens: Floats
+    closes: Floats
+    before: Floats  # the open time before each span
+
+    @classmethod
+    def of(cls, station: Station) -> Self:
+        edges = [0.0, *(time for span in station.closures for time in span), inf]
+        opens, closes = np.reshape(edges, (-1, 2)).T
+        opens, closes = opens[opens < closes], closes[opens < closes]
+        return cls(opens, closes, np.append(0.0, np.cumsum(closes - opens)))
+
+    def moved(self, ends: Floats, extra: Floats, ratio: Floats) -> Floats:
+        """Each end after `extra` more open time, or infinity if the station closes first.
+
+        Time is taken off by no more than `ratio`, so an end stays after the first opening.
+        """
+        if not self.opens.size:
+            return ends + extra
+        span = np.maximum(self.opens.searchsorted(ends, side="right") - 1, 0)
+        worked = self.before[span] + np.minimum(ends, self.closes[span]) - self.opens[span]
+        worked = np.maximum(worked + extra, worked * np.minimum(ratio, 1.0))
+        span = self.before[1:].searchsorted(worked)
+        return np.asarray(np.append(self.opens, inf)[span] + (worked - self.before[span]))
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """Sampled futures as [future, order]. An order that is never done ends at infinity.
+
+    Where a station has closures, `closed_waits` holds the time that each order queued with nobody
+    there. `last_stations` is where it ended, or -1 if that last service has begun already.
+    """
+
+    ends: np.ndarray
+    closed_waits: np.ndarray | None = None
+    last_stations: np.ndarray | None = None
+    stations: Sequence[Station] = ()
+
+    def active_times(self, orders: slice) -> Floats:
+        """These orders' times, less their waits for an opening."""
+        times = self.ends[:, orders].astype(float)
+        if self.closed_waits is None:
+            return times
+        return np.asarray(np.maximum(times - self.closed_waits[:, orders], 0.0))
+
+    def stretch(self, orders: slice, active: Floats, wanted: Floats) -> None:
+        """Move these orders' ends, in place, as if their `active` times had been `wanted`."""
+        if self.last_stations is None:
+            self.ends[:, orders] = wanted
+            return
+        ends, last = self.ends[:, orders].astype(float), self.last_stations[:, orders]
+        changed = np.isfinite(ends) & (wanted != active) & (active > 0)
+        for index in np.unique(last[changed]).astype(int).tolist():
+            here = changed & (last == index)
+            extra, ratio = wanted[here] - active[here], wanted[here] / active[here]
+            if index < 0:
+                ends[here] += extra
+            else:
+                ends[here] = OpenHours.of(self.stations[index]).moved(ends[here], extra, ratio)
+        self.ends[:, orders] = ends

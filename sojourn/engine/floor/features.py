@@ -1,0 +1,56 @@
+"""Which of a floor's features a method can honour.
+
+Each fast path and named method declares the fields that it supports. A floor that sets any other
+field goes to the event loop, or is refused if the method was asked for by name. So a new field can
+never be ignored by a method that has not heard of it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
+
+from sojourn.engine.floor.floor import Floor
+from sojourn.engine.refusal import Location
+
+# The fields whose name in a request differs from the engine's.
+_IN_A_REQUEST = {"listed": "orders", "listed_as": "orders", "closed": "roster"}
+
+
+@dataclass(frozen=True)
+class Support:
+    """The names of the supported fields of Floor, Station and Order."""
+
+    floor: frozenset[str]
+    station: frozenset[str]
+    order: frozenset[str]
+
+    def covers(self, floor: Floor) -> bool:
+        return next(self.unsupported(floor), None) is None
+
+    def unsupported(self, floor: Floor) -> Iterator[Location]:
+        """Where the floor sets a field that is not supported."""
+        for index, station in enumerate(floor.stations):
+            yield from (("stations", index, name) for name in _set_in(station, self.station))
+        yield from (("order", name) for name in _set_in(floor.order, self.order))
+        yield from ((name,) for name in _set_in(floor, self.floor))
+
+
+def _set_in(holder: Any, supported: frozenset[str]) -> Iterator[str]:
+    kind: Any = type(holder)
+    for name, default in _unsupported_defaults(kind, supported):
+        if getattr(holder, name) != default:
+            yield _IN_A_REQUEST.get(name, name)
+
+
+@cache
+def _unsupported_defaults(kind: Any, supported: frozenset[str]) -> list[tuple[str, Any]]:
+    return [(field.name, field.default) for field in fields(kind) if field.name not in supported]
+
+
+# First come, first served, with identical orders and a steady staff.
+TEXTBOOK = Support(
+    floor=frozenset({"stations", "order", "arrivals", "pace_cv"}),
+    station=frozenset({"name", "servers", "service", "queue", "busy", "in_service", "next"}),
+    order=frozenset({"station", "ahead", "elapsed"}),
+)

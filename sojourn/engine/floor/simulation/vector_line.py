@@ -1,0 +1,242 @@
+"""Futures of a line, many at a time, as the lanes of a vector.
+
+A station is the sorted times at which its servers come free. An order takes the earliest, and its
+own end is merged back in with a min and a max for each server: no branch, so every lane does the
+same thing. The time it took is also the station's next departure, in order, and goes straight on
+as the next station's arrival. So each order pushed into the line moves every station on by one,
+nothing is stored, and later arrivals are drawn only while the order can still be overtaken.
+
+Services are interchangeable, so the order is recognised downstream by its arrival time alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.floor.features import TEXTBOOK
+from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.simulation.layout import Layout, relevant_stations
+from sojourn.engine.floor.station import Station
+from sojourn.engine.sampling import vectors
+from sojourn.engine.sampling.budget import FEWEST_FUTURES, MOST_WORK
+from sojourn.engine.sampling.compiled import helper, kernel
+from sojourn.engine.sampling.draws import age_terms, draw_remaining
+from sojourn.engine.sampling.rows import Row, Rows, aligned_rows, draw_row, merge
+from sojourn.engine.sampling.streams import Stream, new_stream, restart
+from sojourn.engine.sampling.tables import Tables
+from sojourn.engine.sampling.vectors import LANES, filled, load, store
+
+SUPPORTS = TEXTBOOK
+
+_NOT_YET = -1.0
+_IN_SERVICE = -1
+# Work is in nominal nanoseconds, from counts alone.
+_SERVER_WORK, _VISIT_WORK, _AGE_WORK = 1.7, 22.0, 8.0 * LANES
+# Past this many servers a station, a row for each costs more than the event loop's tree.
+_WIDEST = 400
+
+
+class _Line(NamedTuple):
+    """A Layout, and the order's place in it."""
+
+    stations: np.ndarray
+    ages: Floats  # the last row is the order's own, if it is in service
+    arrival_table: int
+    arrival_scale: float
+    start: int
+    ahead: int  # or _IN_SERVICE
+
+
+class _Space(NamedTuple):
+    free: Rows  # for each station, a row for each server and then a row of infinity
+    began: Rows  # by station: when the order's service began
+    arrived: Rows  # by station, and one more for the exit: when the order got there
+    scratch: Rows
+    idle: Ints  # by station: free times still to come out that are no one's departure
+    stream: Stream
+
+
+def suits_vectors(floor: Floor, error: float) -> bool:
+    """Whether the floor is a line that this path runs quickly, and well within this error."""
+    kept = relevant_stations(floor.routing, [floor.start])
+    onward = [{following: 1.0} for following in kept[1:]] + [{}]
+    if [floor.routing.onward[index] for index in kept] != onward:
+        return False
+    stations = [floor.stations[index] for index in kept]
+    widths = [station.servers for station in stations]
+    if min(widths) == 0 or sum(widths) > _WIDEST * len(widths):
+        return False
+    orders = clearing = passing = work = 0.0
+    for station in stations:
+        orders += station.queue + station.servers
+        clearing = max(clearing, station.service.mean * orders / station.servers)
+        passing += max((station.service.mean, *station.in_service))
+        work += orders * (_VISIT_WORK + _SERVER_WORK * station.servers) / LANES
+    grain = (clearing + passing + (floor.order.elapsed or 0)) * 2.0**-23
+    return work <= MOST_WORK / FEWEST_FUTURES and all(
+        min(station.service.mean, station.service.sd) > 20 * grain
+        and _chance_of_tie(station, grain, floor.order.elapsed is not None) < error / 4
+        for station in stations
+    )
+
+
+def _chance_of_tie(station: Station, grain: float, order_has_age: bool) -> float:
+    """Roughly, that another server ends just as the order's does. Vectors cannot rank the two."""
+    law = station.service
+    if law.largest_atom and (station.in_service or order_has_age):
+        return 1.0  # given an age, a small atom can be a large one
+    instant = 1 - float(law.survival(np.array(grain)))
+    return law.largest_atom * (1 + station.free) + instant**2
+
+
+class VectorLine:
+    """Runs futures for `sample_futures`."""
+
+    batch = LANES
+    dtype: type[np.floating] = np.float32
+
+    def __init__(self, floor: Floor, start: int, layout: Layout, tables: Tables) -> None:
+        servers, ages, ahead = layout.stations["servers"], layout.ages, floor.ahead
+        if (elapsed := floor.order.elapsed) is not None:
+            law, table = floor.stations[floor.start].service, layout.stations["table"][start]
+            ages, ahead = np.vstack((ages, age_terms(law, [elapsed], tables, table))), _IN_SERVICE
+        arrivals = layout.arrival_table, layout.arrival_scale
+        self._arguments = _Line(layout.stations, ages, *arrivals, start, ahead), tables
+        self._space = _Space(
+            free=aligned_rows(servers.sum() + servers.size),
+            began=aligned_rows(servers.size),
+            arrived=aligned_rows(servers.size + 1),
+            scratch=aligned_rows(1),
+            idle=np.zeros_like(servers),
+            stream=new_stream(),
+        )
+
+    def run(self, seed: int, first: int, ends: np.ndarray, totals: Floats, limit: float) -> float:
+        return _run(*self._arguments, self._space, seed, first, ends, totals, limit)
+
+
+@kernel
+def _run(
+    layout: _Line,
+    tables: Tables,
+    space: _Space,
+    seed: int,
+    first: int,
+    ends: Rows,
+    totals: Floats,
+    limit: float,
+) -> float:
+    count = layout.stations.size
+    work = 0.0
+    for block in range(0, ends.size, LANES):
+        restart(space.stream, seed, first + block)
+        work += _open(layout, tables, space)
+        work += _push_through(layout, tables, space, limit - work)
+        if work > limit:
+            break
+        store(ends, block, load(space.arrived, count * LANES))
+        for here in range(layout.start, count):
+            waited = served = 0.0
+            for lane in range(here * LANES, (here + 1) * LANES):
+                waited += space.began[lane] - space.arrived[lane]
+                served += space.arrived[lane + LANES] - space.began[lane]
+            totals[here, 0] += LANES
+            totals[here, 1] += waited
+            totals[here, 2] += served
+    return work
+
+
+@helper
+def _open(layout: _Line, tables: Tables, space: _Space) -> float:
+    """Draw what remains of the services in hand. Give the work it took."""
+    work = _AGE_WORK * layout.ages.shape[0]
+    for here in range(layout.stations.size + 1):
+        store(space.arrived, here * LANES, filled(_NOT_YET))
+    for here, station in enumerate(layout.stations):
+        store(space.began, here * LANES, filled(0.0))
+        top = (station.first_server + here) * LANES
+        for server in range(station.servers):
+            store(space.free, top + server * LANES, filled(0.0))
+        store(space.free, top + station.servers * LANES, filled(np.inf))
+        holds_order = here == layout.start and layout.ahead == _IN_SERVICE
+        others = station.known_ages + station.unknown_ages
+        space.idle[here] = station.servers - others - holds_order
+        for server in range(others + holds_order):
+            if station.known_ages <= server < others:
+                end = draw_row(tables, station.table + 1, station.scale, space.stream)
+            else:
+                row = station.first_age + server if server < others else layout.ages.shape[0] - 1
+                for lane in range(LANES):
+                    left = draw_remaining(tables, station.table, layout.ages, row, space.stream)
+                    space.scratch[lane] = left * station.scale
+                end = load(space.scratch, 0)
+            if server == others:
+                store(space.arrived, here * LANES, filled(0.0))
+                store(space.arrived, (here + 1) * LANES, end)
+            # Only the last rows are in use so far. Those above them stay 0.
+            merge(space.free, top + (station.servers - 1 - server) * LANES, server + 1, end)
+            work += _VISIT_WORK + _SERVER_WORK * server
+    return float(work)
+
+
+@helper
+def _push_through(layout: _Line, tables: Tables, space: _Space, limit: float) -> float:
+    """Push in the queues, last station first, and then arrivals, until the order is out."""
+    count = layout.stations.size
+    source, pushed = count - 1, 0
+    tracking = layout.ahead == _IN_SERVICE
+    clock = filled(0.0 if layout.arrival_scale else np.inf)
+    work = 0.0
+    while work <= limit:
+        if tracking and not vectors.any_equal(load(space.arrived, count * LANES), filled(_NOT_YET)):
+            break
+        due = filled(_NOT_YET)
+        holds_order = source == layout.start and layout.ahead != _IN_SERVICE
+        if pushed < layout.stations[source].queue + holds_order:
+            arrival = filled(0.0)
+            if holds_order and pushed == layout.ahead:
+                store(space.arrived, source * LANES, arrival)
+                tracking, due = True, arrival
+            pushed += 1
+        elif source:
+            source, pushed = source - 1, 0
+            continue
+        else:
+            if layout.arrival_scale:
+                gaps = draw_row(tables, layout.arrival_table, layout.arrival_scale, space.stream)
+                clock = vectors.add(clock, gaps)
+            arrival = clock
+
+        for here in range(source, count):
+            station = layout.stations[here]
+            top = (station.first_server + here) * LANES
+            departure = load(space.free, top)
+            begin = vectors.greatest(departure, arrival)
+            end = vectors.add(begin, draw_row(tables, station.table, station.scale, space.stream))
+            merge(space.free, top, station.servers, end)
+            work += _VISIT_WORK + _SERVER_WORK * station.servers
+            if tracking and here >= layout.start:
+                due = _note_order(space, here, due, arrival, begin, end)
+            if space.idle[here]:
+                space.idle[here] -= 1
+                break
+            arrival = departure
+    return work
+
+
+@helper
+def _note_order(space: _Space, here: int, due: Row, arrival: Row, begin: Row, end: Row) -> Row:
+    """In the lanes where this is the first arrival at the time the order is due, keep its times.
+
+    Give the time it is due at the next station, unset in those very lanes: the departure that
+    makes room for it is never its own, even if its service takes no time.
+    """
+    at, unset = here * LANES, filled(_NOT_YET)
+    left = load(space.arrived, at + LANES)
+    expected = vectors.where_equal(left, unset, due, unset)
+    # A max and not a choice: that would become a masked store, which is very slow on AMD.
+    begun = vectors.where_equal(arrival, expected, begin, unset)
+    store(space.began, at, vectors.greatest(load(space.began, at), begun))
+    store(space.arrived, at + LANES, vectors.where_equal(arrival, expected, end, left))
+    return left

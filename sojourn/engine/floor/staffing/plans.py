@@ -1,0 +1,121 @@
+"""The plans that are allowed, and a rough order in which to try them."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engine.arrays import Floats
+from sojourn.engine.floor.simulation.layout import Move
+from sojourn.engine.floor.snapshot import Snapshot
+
+Plan = tuple[Move, ...]  # one move for each person, sorted
+
+
+class Permit(NamedTuple):
+    """Up to `most` people in all may go from `source`, or from outside, to any of `targets`."""
+
+    source: int | None
+    targets: tuple[int, ...]
+    time: float
+    most: int
+
+
+class Plans:
+    """No two permits may cover the same source and target. Either all have a source or none has."""
+
+    def __init__(self, snapshot: Snapshot, permits: Sequence[Permit], only: int | None) -> None:
+        self._permits = permits
+        self._servers = [station.servers for station in snapshot.stations]
+        self._work = _workloads(snapshot, only)
+        self._permit_of = {(p.source, to): n for n, p in enumerate(permits) for to in p.targets}
+        self._moves = [Move(*ends, permits[n].time) for ends, n in self._permit_of.items()]
+        outside = len(self._servers)
+        self._sources = [outside if w.source is None else w.source for w in self._moves]
+        self._targets = [move.target for move in self._moves]
+
+    def grown(self, plan: Plan) -> Iterator[Plan]:
+        """Each plan with one person more, first those that do most to even out the work."""
+        servers = np.array(self._servers, float)
+        for move in plan:
+            servers[move.target] += 1
+            if move.source is not None:
+                servers[move.source] -= 1
+        relief = self._strain(servers) - self._strain(servers + 1)
+        harm = np.append(self._strain(servers - 1) - self._strain(servers), 0.0)
+        for index in np.argsort(harm[self._sources] - relief[self._targets], kind="stable"):
+            larger = tuple(sorted((*plan, self._moves[index])))
+            if self._is_allowed(larger) and not self._is_roundabout(larger):
+                yield larger
+
+    def offspring(self, ranked: Sequence[Plan]) -> Iterator[Plan]:
+        """Each distinct plan that grows from these, favouring the first and their first growths."""
+        broods = [self.grown(plan) for plan in ranked]
+        turns = [(rank, rank) for rank in range(1, len(ranked) + 1)]
+        seen = set()
+        while turns:
+            turn, rank = heapq.heappop(turns)
+            if (plan := next(broods[rank - 1], None)) is None:
+                continue
+            heapq.heappush(turns, (turn + rank, rank))
+            if (effect := self._effect(plan)) not in seen:
+                seen.add(effect)
+                yield plan
+
+    def emptying(self, most: int) -> Iterator[Plan]:
+        """For each station that up to `most` people could leave empty, a plan that does so."""
+        for source, move in {move.source: move for move in self._moves}.items():
+            staff = 0 if source is None else self._servers[source]
+            if 0 < staff <= most and self._is_allowed(plan := (move,) * staff):
+                yield plan
+
+    def _strain(self, servers: Floats) -> Floats:
+        """Its sum is least when all stations would clear together. An empty one stays finite."""
+        return self._work**2 / np.maximum(servers, 0.1)
+
+    def _effect(self, plan: Plan) -> tuple[tuple[int, ...], tuple[tuple[int, float], ...]]:
+        """Who leaves and who comes. Which leaver is which comer makes little difference."""
+        used = sorted(self._permit_of[move.source, move.target] for move in plan)
+        return tuple(used), tuple(sorted((move.target, move.time) for move in plan))
+
+    def _is_allowed(self, plan: Sequence[Move]) -> bool:
+        used = Counter(self._permit_of[move.source, move.target] for move in plan)
+        leaving = Counter(move.source for move in plan)
+        return all(count <= self._permits[n].most for n, count in used.items()) and all(
+            source is None or count <= self._servers[source] for source, count in leaving.items()
+        )
+
+    def _is_roundabout(self, plan: Plan) -> bool:
+        """Whether two people swap, or do in relay what one may do as quickly."""
+        for first, second in permutations(dict.fromkeys(plan), 2):
+            if first.target != second.source:
+                continue
+            if first.source == second.target:
+                return True
+            direct = self._permit_of.get((first.source, second.target))
+            if direct is not None and (time := self._permits[direct].time) <= second.time:
+                rest = Counter(plan) - Counter((first, second))
+                if self._is_allowed([*rest.elements(), Move(first.source, second.target, time)]):
+                    return True
+        return False
+
+
+def _workloads(snapshot: Snapshot, only: int | None) -> Floats:
+    """The work that each station has to come: for everyone or, roughly, before one order."""
+    size = len(snapshot.stations)
+    orders = np.bincount([place.station for place in snapshot.all_places], minlength=size)
+    if only is not None:
+        own = [place for place in snapshot.places if place.order == only]
+        on_its_way = snapshot.routing.reachable_from(place.station for place in own)
+        orders[[here not in on_its_way for here in range(size)]] = 0
+        for place in own:
+            orders[place.station] = (place.ahead or 0) + 1
+    flows = np.eye(size)
+    for here, routes in enumerate(snapshot.routing.onward):
+        for there, share in routes.items():
+            flows[there, here] -= share
+    means = np.array([station.service.mean for station in snapshot.stations])
+    return np.asarray(np.linalg.solve(flows, orders) * means, float)

@@ -1,0 +1,27 @@
+"""What every live method returns."""
+
+from dataclasses import dataclass
+
+from sojourn.engine.floor.closures import Futures
+from sojourn.engine.laws.distribution import Distribution
+from sojourn.engine.refusal import Caveat
+
+
+@dataclass(frozen=True)
+class StationTime:
+    """The order's expected visits to a station, and its expected time there over all of them."""
+
+    visits: float = 0.0
+    mean_wait: float = 0.0
+    mean_service: float = 0.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The time until the order is done. `stations` follows the floor's, and sums to the mean."""
+
+    distribution: Distribution
+    method: str
+    stations: tuple[StationTime, ...]
+    caveats: tuple[Caveat, ...] = ()
+    futures: Futures | None = None  # where a station has closures, for a calibration to respect

@@ -1,0 +1,1 @@
+"""Replaying a log day by day, to score the forecasts that would have been made."""

@@ -1,0 +1,162 @@
+"""Correcting a forecast by how recent forecasts turned out.
+
+Real floors differ from any model, mostly by factors, so the correction is made in log time. With
+q(p) the model's quantile and m its median, the corrected quantile Q(p) is
+
+    ln Q(p) = ln m + spread × ln(q(p)/m) + offset(p) + the sum of the effects.
+
+The offsets are set so that each level would have been kept exactly, and so a promise can reach
+beyond the model's own tail. Every other answer is read from the same table, so all agree.
+
+A correction says nothing of a state far from those that it was learned on. There it fades, and the
+model's own forecast takes over.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sojourn.engine.arrays import Flags, Floats
+from sojourn.engine.floor.closures import Futures
+from sojourn.engine.floor.futures import order_blocks
+from sojourn.engine.laws.distribution import Distribution
+
+RECENT_WAITS = 20
+
+# Against overflow only. A forecast can be far longer than any duration in a request.
+_LONGEST = 1e18
+# A correction holds in full up to this factor beyond the range that it has seen.
+_REACH = 2.0
+_SCORES = np.linspace(-3.9, 3.9, 313)
+_LEVELS = ndtr(_SCORES)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A forecast grows as some number to the power `slope`, within the range that was seen."""
+
+    slope: float
+    low: float
+    high: float
+
+    def __call__(self, values: Floats | float) -> Floats:
+        held = np.minimum(np.maximum(values, self.low), self.high)
+        return np.asarray(self.slope * np.log(held / self.low))
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`offsets` go with `percents`. The effects are of m, 1 + those ahead, and recent waits."""
+
+    spread: float
+    percents: tuple[float, ...]
+    offsets: tuple[float, ...]
+    median: Effect | None = None
+    ahead: Effect | None = None
+    recent_waits: Effect | None = None
+
+    @property
+    def resolution(self) -> float:
+        """Tails thinner than this lie well beyond the levels that it has learned."""
+        return min(self.percents[0], 100 - self.percents[-1]) / 200
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """At every level. Past the outermost, they go on widening as they did towards it."""
+        scores, offsets = ndtri(np.divide(self.percents, 100)), np.array(self.offsets)
+        inner = np.interp(_SCORES, scores, offsets)
+        for edge, inward in ((0, 1), (-1, -1)):
+            rise = inward * (np.interp(scores[edge] + inward, scores, offsets) - offsets[edge])
+            inner -= inward * max(rise, 0.0) * np.maximum(inward * (scores[edge] - _SCORES), 0.0)
+        return np.asarray(inner)
+
+    def applied(self, model: Distribution, ahead: int, recent: float | None) -> Distribution:
+        quantiles = model.quantile(_LEVELS)
+        if not (median := float(quantiles[_LEVELS.size // 2])):
+            return model  # a free agent answers at once, whatever the calibration
+        corrected = self._corrected(quantiles, self._offsets, median, ahead, recent)
+        table = Distribution.from_cdf(corrected, _LEVELS, error=model.error)
+        return replace(table, resolution=max(model.resolution, self.resolution))
+
+    def apply_to_futures(self, futures: Futures, ahead: Floats) -> Flags:
+        """Correct each order in place, keeping its futures' ranks. Say for which it fades."""
+        count = len(futures.ends)
+        scores = ndtri(np.arange(1, count + 1) / (count + 1))
+        offsets = np.interp(scores, _SCORES, self._offsets)
+        fades = np.zeros(ahead.size, bool)
+        for block in order_blocks(futures.ends):
+            active = futures.active_times(block)
+            times = np.array(active.T, order="C")
+            ranks = np.argsort(times)
+            ranked = np.take_along_axis(times, ranks, axis=1)
+            # For an order that is mostly never done, its latest end stands in for the median.
+            latest = np.max(ranked, axis=1, where=np.isfinite(ranked), initial=0.0)
+            medians = np.minimum(ranked[:, count // 2], latest).clip(1e-30)[:, np.newaxis]
+            places = ahead[block, np.newaxis]
+            finite = np.minimum(ranked, latest[:, np.newaxis])
+            corrected = self._corrected(finite, offsets, medians, places, None)
+            np.put_along_axis(times, ranks, np.where(np.isinf(ranked), np.inf, corrected), axis=1)
+            futures.stretch(block, active, times.T)
+            fades[block] = (self.nearness(medians, places) < 1).ravel() & (latest > 0)
+        return fades
+
+    def nearness(self, median: Floats | float, ahead: Floats | float) -> Floats:
+        """1 for a state like those that it was learned on, and 1/k for one k times further out."""
+        distance = np.ones(np.shape(median))
+        if self.median:
+            distance = np.maximum(median / self.median.high, self.median.low / median)
+        if self.ahead:
+            distance = np.maximum(distance, (ahead + 1) / self.ahead.high)
+        if self.median and self.ahead:
+            # A queue that moves far faster than any seen belongs to a far larger site.
+            quickest = min(self.median.low / self.ahead.low, self.median.high / self.ahead.high)
+            distance = np.maximum(distance, quickest * (ahead + 1) / median)
+        return np.asarray(np.minimum(_REACH / distance, 1.0))
+
+    def _corrected(
+        self,
+        quantiles: Floats,
+        offsets: Floats,
+        median: Floats | float,
+        ahead: Floats | float,
+        recent: float | None,
+    ) -> Floats:
+        effects = ((self.median, median), (self.ahead, ahead + 1), (self.recent_waits, recent))
+        shift = sum(effect(value) for effect, value in effects if effect and value is not None)
+        factors = np.exp(np.minimum(offsets + shift, 50.0))
+        corrected = median * (quantiles / median) ** self.spread * factors
+        if np.any((near := self.nearness(median, ahead)) < 1):
+            faded = quantiles + near**2 * (corrected - quantiles)
+            # No faster than the forecast itself grows, or a longer queue could be done sooner.
+            corrected = np.clip(faded, corrected * near, corrected / near)
+        # Sorting mends any crossing, and moves no quantile further from the truth.
+        return np.sort(np.minimum(corrected, _LONGEST))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A correction of None says that the outcomes gave no reason to change the model."""
+
+    as_of: float
+    outcomes: int
+    correction: Correction | None = None
+    with_recent_waits: Correction | None = None
+
+    def applied(
+        self, model: Distribution, ahead: int, recent_waits: Sequence[float] | Floats = ()
+    ) -> Distribution:
+        """`recent_waits` are those of the last callers answered, oldest first."""
+        if not (correction := self.correction_for(recent_waits)):
+            return model
+        informed = correction is self.with_recent_waits
+        return correction.applied(model, ahead, recent_level(recent_waits) if informed else None)
+
+    def correction_for(self, recent_waits: Sequence[float] | Floats) -> Correction | None:
+        return (self.with_recent_waits if len(recent_waits) else None) or self.correction
+
+
+def recent_level(waits: Sequence[float] | Floats) -> float:
+    return float(np.mean(waits[-RECENT_WAITS:]))

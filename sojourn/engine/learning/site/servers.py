@@ -1,0 +1,118 @@
+"""What a log tells of the servers: how many there are, and the gap between one's jobs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.engine.arrays import Flags, Floats, Ints
+from sojourn.engine.learning.log import NO_ROW, NO_SERVER, EventLog
+from sojourn.engine.learning.site.durations import FEW, LawFit, fit_law
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How to read one station's rows. All of it is learned from the past."""
+
+    named: bool  # a name in the log is one server, and not a team
+    longest_job: float  # a row open for longer is taken as never closed
+    rest: float  # how long after a job its server still counts as occupied
+    longest_pick_up: float  # a wait up to this may be ringing or walking, with servers free
+    overtaking: float  # a row overtaken by an arrival this much later has left the queue
+
+
+class Jobs:
+    """A station's started rows, in that order. What is said of a moment needs nothing after it."""
+
+    def __init__(self, log: EventLog, visits: Ints, habits: Habits) -> None:
+        self.rows = rows = log.in_start_order(visits)
+        self.started = log.started[rows]
+        self.ended = self.occupied = np.fmin(log.ended[rows], self.started + habits.longest_job)
+        if habits.named:
+            resumed = log.server_resumed[rows]
+            self.ended = np.minimum(self.ended, resumed)
+            rest = habits.rest * (log.server[rows] != NO_SERVER)
+            self.occupied = np.minimum(self.ended + rest, resumed)
+        self.waited_for_server = _waited_for_server(log, rows, habits.named, habits.rest)
+        self.long_wait = self.started - log.arrived[rows] > habits.longest_pick_up
+        # Only these starts show every server at once.
+        self.saturated = self.waited_for_server & self.long_wait
+        begun = self.started.searchsorted(self.started, side="right")
+        freed = np.sort(self.occupied).searchsorted(self.started, side="right")
+        self.occupancy = np.maximum(begun - freed, 1)
+
+    def servers(self, usual: int, saturated: Flags) -> Ints:
+        """After 0, 1, 2… starts: the most seen occupied, from the last saturated start on."""
+        counts = np.append(usual, self.occupancy)
+        steps = np.append(0, np.cumsum(saturated)) * counts.max()
+        return np.asarray(np.maximum.accumulate(counts + steps) - steps)
+
+
+def names_are_servers(log: EventLog, rows: Ints) -> bool:
+    """A name whose finished jobs often overlap is a team."""
+    rows = rows[(log.server[rows] != NO_SERVER) & ~np.isnan(log.ended[rows])]
+    overlapping = log.server_resumed[rows] < log.ended[rows] - log.grain
+    return bool(rows.size and overlapping.mean() <= 0.2)
+
+
+def fit_pick_up(
+    log: EventLog, visits: Ints, left: Floats, named: bool, longest: float
+) -> tuple[float, float]:
+    """The usual and the longest wait of those who found no queue and waited for no job to end.
+
+    Some of them waited for a break to end instead, so only the quartiles are trusted.
+    """
+    alone = log.arrived[visits] >= np.append(-np.inf, np.maximum.accumulate(left)[:-1])
+    rows = log.in_start_order(visits)
+    rows = rows[~_waited_for_server(log, rows, named, 0.0) & np.isin(rows, visits[alone])]
+    waits = log.started[rows] - log.arrived[rows]
+    waits = waits[waits <= longest]
+    if waits.size < FEW or not (usual := float(np.median(waits))):
+        return 0.0, 0.0
+    # A lognormal law passes this three times in a thousand.
+    return usual, usual * min((float(np.quantile(waits, 0.75)) / usual) ** 4, 8.0) + log.grain
+
+
+def fit_gap(
+    log: EventLog, visits: Ints, queued: tuple[Floats, Floats], until: float, service: float
+) -> LawFit | None:
+    """The time from the end of a named server's job to its next, while others wait.
+
+    `queued` says from when and until when each visit did. A gap is watched only until the queue
+    empties: after that the server may just be idle. One longer than a mean service, and ten times
+    the usual gap, is a break or the end of a shift. None if there is no gap worth modelling.
+    """
+    rows = visits[(log.server[visits] != NO_SERVER) & ~np.isnan(log.started[visits])]
+    rows = rows[~np.isnan(log.ended[rows])]
+    ended, resumed = log.ended[rows], log.server_resumed[rows]
+    emptied = np.minimum(_next_empty(*queued, ended), until)
+    watched = (emptied > ended) & (resumed >= ended - log.grain)
+    # Without a queue, an instant restart leaves no trace of having waited.
+    watched |= (resumed == ended) & (emptied == ended)
+    censored = (resumed > emptied)[watched]
+    if np.count_nonzero(~censored) < FEW:
+        return None
+    gaps = np.maximum(np.minimum(resumed, emptied) - ended, 0.0)[watched]
+    if (usual := float(np.median(gaps[~censored]))) <= max(log.grain / 2, 0.001 * service):
+        return None
+    return fit_law(gaps, censored, log.grain, longest=max(service, 10 * usual))
+
+
+def _waited_for_server(log: EventLog, rows: Ints, named: bool, rest: float) -> Flags:
+    """Whether each row's server was taken when it came. Unnamed: whether a job ended meanwhile."""
+    arrived, endings = log.arrived[rows], np.sort(log.ended[rows])
+    own = log.ended[rows] == log.started[rows]
+    by_start = endings.searchsorted(log.started[rows], side="right") - own
+    any_ended = by_start > endings.searchsorted(arrived, side="right")
+    previous = log.server_previous[rows]
+    taken = (previous != NO_ROW) & ~(log.ended[previous] + rest <= arrived)
+    return np.asarray(np.where(named & (log.server[rows] != NO_SERVER), taken, any_ended))
+
+
+def _next_empty(joined: Floats, left: Floats, moments: Floats) -> Floats:
+    """The first time, from each moment on, at which nobody waits."""
+    cleared = np.maximum.accumulate(left)
+    ends_spell = np.append(joined[1:] >= cleared[:-1], True)
+    spell_ends = np.append(-np.inf, cleared[ends_spell])
+    spell_starts = joined[np.append(True, ends_spell[:-1])]
+    spell = spell_starts.searchsorted(moments, side="right")
+    return np.asarray(np.maximum(spell_ends[spell], moments))
