@@ -4,8 +4,8 @@ import random
 from collections.abc import Iterator
 
 from benchmarks.harness import ABOUT, Row, peak_megabytes, seconds, shown
-from sojourn.app.backlog.route import BACKLOG
-from sojourn.app.promise.route import PROMISE
+from sojourn.app.routes.backlog.route import BACKLOG
+from sojourn.app.routes.promise.route import PROMISE
 
 
 def rows() -> Iterator[Row]:

@@ -6,9 +6,9 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from benchmarks.harness import ABOUT, Row, against_empty, example, peak_megabytes, seconds, shown
-from sojourn.app.floor.state import State
-from sojourn.app.promise.route import PROMISE
-from sojourn.app.promise.schema import PromiseRequest
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.promise.route import PROMISE
+from sojourn.app.routes.promise.schema import PromiseRequest
 from sojourn.engine import forecast
 from sojourn.engine.sampling.budget import USUAL_FUTURES
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.harness import ABOUT, Row, seconds, shown
-from sojourn.app.staffing.route import STAFFING
+from sojourn.app.routes.staffing.route import STAFFING
 
 FLOOR = {
     "time_unit": "minutes",

@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 
 from benchmarks.harness import Row, against_empty, seconds, shown
-from sojourn.app.wait.route import WAIT
+from sojourn.app.routes.wait.route import WAIT
 
 
 def rows() -> Iterator[Row]:

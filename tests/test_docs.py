@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from sojourn.app.promise.route import PROMISE
+from sojourn.app.routes.promise.route import PROMISE
 from tests.requests import ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.harness import Row, seconds, shown
-from sojourn.app.steady.feedback import FEEDBACK
+from sojourn.app.routes.steady.feedback import FEEDBACK
 from sojourn.engine.steady.feedback import FeedbackQueue
 
 VARYING = {"arrival_rate": 0.4, "mean_service": 0.5, "feedback": [0.9, 0.5, 0.8, 0.3]}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.harness import ABOUT, Row, seconds, shown
-from sojourn.app.steady.fork_join import FORK_JOIN
+from sojourn.app.routes.steady.fork_join import FORK_JOIN
 
 SCVS = (0.25, 1 / 3, 0.5, 0.75, 1, 2, 4, 16, 64, 256)
 # At each load, the mean over one branch's mean. The print has 1.3650 for 1.3743, in error.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks.harness import ABOUT, Row, seconds, shown
-from sojourn.app.steady.server_database import SERVER_DATABASE
+from sojourn.app.routes.steady.server_database import SERVER_DATABASE
 
 MILD, WILD = 5 / 3, 41 / 9  # printed as 1.67 and 4.56
 SEEDS = 5

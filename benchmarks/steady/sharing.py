@@ -8,7 +8,7 @@ from runpy import run_path
 import numpy as np
 
 from benchmarks.harness import Row, seconds, shown
-from sojourn.app.steady.sharing import PROCESSOR_SHARING
+from sojourn.app.routes.steady.sharing import PROCESSOR_SHARING
 from sojourn.engine import service_law
 from sojourn.engine.laws.phases import phases_of
 

@@ -1,7 +1,7 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from sojourn.app.http.server import create_app
+from sojourn.app.server.application import create_app
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from urllib.parse import quote
 import pytest
 from fastapi.testclient import TestClient
 
-from sojourn.app.http.server import create_app
+from sojourn.app.server.application import create_app
 from tests.requests import ROOT
 
 DIALPLAN = re.sub(r"(?m)^ *;.*\n", "", (ROOT / "deploy/asterisk/sojourn.conf").read_text())

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pytest
 from fastapi.testclient import TestClient
 
-from sojourn.app.http.server import create_app
+from sojourn.app.server.application import create_app
 from tests.requests import ROOT
 
 TEXT = (ROOT / "deploy/grafana/dashboard.json").read_text()

@@ -10,9 +10,9 @@ import yaml
 from fastapi.testclient import TestClient
 
 from sojourn.app.cli import serve
-from sojourn.app.http.server import create_app
 from sojourn.app.models.store import ModelStore
-from sojourn.app.settings import Settings
+from sojourn.app.server.application import create_app
+from sojourn.app.server.settings import Settings
 from tests.requests import ROOT
 
 BASE = ROOT / "deploy/kubernetes"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sojourn.app.problems import Problem
+from sojourn.app.schema.problems import Problem
 
 TIME_ROLES = ("arrived", "started", "ended")
 ROLES = ("id", "station", *TIME_ROLES, "server")

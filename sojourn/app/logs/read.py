@@ -2,8 +2,6 @@
 
 import polars as pl
 
-from sojourn.app.logs.asterisk import queue_log_delimiter, read_queue_log
-from sojourn.app.logs.delimited import read_delimited
 from sojourn.app.logs.events import (
     check_names,
     check_visits,
@@ -11,8 +9,13 @@ from sojourn.app.logs.events import (
     number_names,
     to_events,
 )
-from sojourn.app.logs.excel import read_workbook
+from sojourn.app.logs.formats.delimited import read_delimited
+from sojourn.app.logs.formats.excel import read_workbook
+from sojourn.app.logs.formats.parquet import PARQUET, read_parquet
+from sojourn.app.logs.formats.text import to_utf8
+from sojourn.app.logs.formats.unpack import ZIP, unpack
 from sojourn.app.logs.headers import check_roles
+from sojourn.app.logs.layouts.asterisk import queue_log_delimiter, read_queue_log
 from sojourn.app.logs.options import FILE_LIMITS, Limits, LogOptions
 from sojourn.app.logs.parquet import read_parquet
 from sojourn.app.logs.parquet_size import PARQUET

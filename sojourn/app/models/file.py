@@ -4,15 +4,15 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.app.clock import TimeUnit
-from sojourn.app.floor.state import State
-from sojourn.app.live import MODEL_FORMAT, Questions
-from sojourn.app.problems import refusals_as_problems
-from sojourn.app.promise.schema import PromiseRequest
-from sojourn.app.reading.documents import read_document
-from sojourn.app.reading.validation import validated
-from sojourn.app.wait.queue import queue_of
-from sojourn.app.wait.schema import WaitRequest
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.promise.schema import PromiseRequest
+from sojourn.app.routes.wait.queue import queue_of
+from sojourn.app.routes.wait.schema import WaitRequest
+from sojourn.app.schema.live import MODEL_FORMAT, Questions
+from sojourn.app.schema.problems import refusals_as_problems
+from sojourn.app.schema.reading.documents import read_document
+from sojourn.app.schema.reading.validation import validated
+from sojourn.app.time.clock import TimeUnit
 from sojourn.engine.limits import MAX_SERVERS
 from sojourn.engine.refusal import Refusal
 

@@ -11,8 +11,8 @@ from threading import Lock
 from typing import Any
 
 from sojourn.app.models.file import StoredModel, read_model
-from sojourn.app.problems import FieldError, Problem
-from sojourn.app.reading.documents import MAX_DOCUMENT_BYTES
+from sojourn.app.schema.problems import FieldError, Problem
+from sojourn.app.schema.reading.documents import MAX_DOCUMENT_BYTES
 from sojourn.engine.refusal import suggestion
 
 PACKAGED = Path(__file__).parent / "packaged"

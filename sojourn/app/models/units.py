@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sojourn.app.fields import PER_TIME, TIME
-from sojourn.app.reading.annotations import parts, schema_in
+from sojourn.app.schema.fields import PER_TIME, TIME
+from sojourn.app.schema.reading.annotations import parts, schema_in
 from sojourn.engine.rounding import rounded
 
 

@@ -13,7 +13,7 @@ import xlsxwriter
 
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.logs.read import read_log
-from sojourn.app.problems import Problem
+from sojourn.app.schema.problems import Problem
 from tests.app.logs.samples import (
     CLEAN,
     HEADER,

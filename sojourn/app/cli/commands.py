@@ -1,0 +1,157 @@
+"""The subcommands and their flags."""
+
+import json
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sojourn import __version__
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+RequestFile = Annotated[
+    Path, typer.Argument(metavar="REQUEST.json", help="The request, or - for standard input.")
+]
+ModelFolder = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="SOJOURN_MODELS",
+        exists=True,
+        file_okay=False,
+        metavar="DIR",
+        help="The folder of NAME.json models. Default: the packaged examples.",
+    ),
+]
+LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="The log, or - for standard input.")]
+Columns = Annotated[
+    list[str] | None, typer.Option(metavar="ROLE=HEADER", help="Name a column. May be repeated.")
+]
+Stations = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Keep only this station. May be repeated.")
+]
+Dates = Annotated[
+    str | None, typer.Option(metavar="day-first|month-first", help="How to read 01/02/2026.")
+]
+Timezone = Annotated[str | None, typer.Option(help="For times with no offset. Default: UTC.")]
+Encoding = Annotated[str | None, typer.Option(help="The code page, if it is guessed wrong.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Route = Annotated[
+    str | None,
+    typer.Option(metavar="wait|promise", help="Default: wait for one station, else promise."),
+]
+CalendarFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A floor's working hours, as a JSON calendar.")
+]
+_READING = ("column", "station", "dates", "timezone", "encoding", "sheet", "route")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"sojourn {__version__}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """When will it be done, and how sure are we?"""
+
+
+@cli.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+    workers: Annotated[int, typer.Option(min=1, help="Processes: one for each core.")] = 1,
+    models: ModelFolder = None,
+) -> None:
+    """Run the HTTP service."""
+    from sojourn.app.cli.serve import run_server
+
+    run_server(host, port, workers, models)
+
+
+def _add_answering_command(route: str) -> None:
+    @cli.command(route, help=f"Print the answer of POST /{route}, with no server.")
+    def answer(request: RequestFile, models: ModelFolder = None) -> None:
+        from sojourn.app.cli.answer import print_answer
+
+        print_answer(route, request, models)
+
+
+for _route in ("promise", "backlog", "staffing", "wait"):
+    _add_answering_command(_route)
+
+
+@cli.command()
+def fit(
+    log: LogFile,
+    out: Annotated[Path | None, typer.Option(help="Write the model here, atomically.")] = None,
+    time_unit: Annotated[str, typer.Option(help="The model's unit.")] = "seconds",
+    column: Columns = None,
+    station: Stations = None,
+    dates: Dates = None,
+    timezone: Timezone = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    route: Route = None,
+    calendar: CalendarFile = None,
+) -> None:
+    """Learn a model from an event log, and print it as JSON."""
+    from sojourn.app.cli import learn
+    from sojourn.app.cli.files import problems_reported
+
+    given = dict(
+        zip(_READING, (column, station, dates, timezone, encoding, sheet, route), strict=True)
+    )
+    with problems_reported():
+        learn.fit(log, given | {"time_unit": time_unit, "calendar": calendar}, out)
+
+
+@cli.command()
+def backtest(
+    log: LogFile,
+    start: Annotated[str, typer.Option("--from", metavar="DATE", help="Forecast from here on.")],
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Stop before this.")] = None,
+    predictions: Annotated[Path | None, typer.Option(help="Write each forecast as CSV.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML page.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
+    column: Columns = None,
+    station: Stations = None,
+    dates: Dates = None,
+    timezone: Timezone = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    route: Route = None,
+    calendar: CalendarFile = None,
+) -> None:
+    """Replay an event log, and show how often the promises would have been kept."""
+    from sojourn.app.cli import learn
+    from sojourn.app.cli.files import problems_reported
+
+    given = dict(
+        zip(_READING, (column, station, dates, timezone, encoding, sheet, route), strict=True)
+    )
+    with problems_reported():
+        learn.backtest(
+            log, given | {"calendar": calendar}, (start, until), predictions, report, workers
+        )
+
+
+@cli.command()
+def openapi() -> None:
+    """Print the OpenAPI specification."""
+    from sojourn.app.cli.files import show
+    from sojourn.app.server.application import create_app
+
+    show(json.dumps(create_app().openapi(), indent=2, ensure_ascii=False))
+
+
+def main() -> None:
+    # One BLAS thread, as in the service, so that both give the same digits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    cli()

@@ -1,0 +1,52 @@
+"""The options of `fit`, which the command and the route share."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from sojourn.app.learning.fit.model import Route
+from sojourn.app.logs.options import DateOrder, LogOptions
+from sojourn.app.schema.calendar import Calendar
+from sojourn.app.schema.fields import Schema
+from sojourn.app.schema.problems import Problem
+from sojourn.app.schema.reading.documents import read_document
+from sojourn.app.time.clock import TimeUnit
+from sojourn.engine.refusal import Refusal
+
+
+def _parsed(text: str | bytes) -> object:
+    try:
+        return read_document(text.encode() if isinstance(text, str) else text)
+    except Problem as problem:
+        raise Refusal(problem.details.detail) from None
+
+
+class FitOptions(Schema):
+    """How to read the log, and what model to make of it."""
+
+    column: list[str] = Field([], description="ROLE=HEADER, for a header that is not recognised.")
+    station: list[str] = Field([], description="Keep only this station or queue.")
+    dates: DateOrder | None = Field(None, description="How to read a date such as 01/02/2026.")
+    timezone: str | None = Field(None, description="For times with no offset. Default: UTC.")
+    encoding: str | None = Field(None, description="The code page, if it is guessed wrong.")
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    route: Route | None = Field(
+        None, description="Default: `wait` for one station, else `promise`."
+    )
+    calendar: Annotated[
+        Calendar | None, BeforeValidator(_parsed), WithJsonSchema({"type": "string"})
+    ] = Field(None, description="A floor's working hours, as JSON. Its zone is then the default.")
+    time_unit: TimeUnit = Field("seconds", description="The model's unit.")
+
+    def for_reading(self) -> LogOptions:
+        columns: dict[str, str] = {}
+        for pair in self.column:
+            role, _, header = (part.strip() for part in pair.partition("="))
+            if not header or role.lower() in columns:
+                message = f"Give each role once, as in started=Begin Time, not '{pair}'."
+                raise Refusal(message, "column")
+            columns[role.lower()] = header
+        zone = self.timezone
+        if zone is None and self.calendar:
+            zone = self.calendar.timezone
+        return LogOptions(columns, self.dates, zone, self.encoding, self.sheet, tuple(self.station))

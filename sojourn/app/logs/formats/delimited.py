@@ -1,0 +1,128 @@
+"""CSV and its relatives.
+
+polars reads the regular lines, for speed. The standard library reads the rest, because it tells
+where each row begins and how many fields it has.
+"""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+from sojourn.app.logs.formats.text import numbered_lines
+from sojourn.app.logs.headers import find_columns
+from sojourn.app.logs.reasons import REASON
+from sojourn.app.logs.table import HEADER_SEARCH_ROWS, frames_of, header_rank, tidy, without_footer
+from sojourn.app.logs.text import Text
+from sojourn.engine.refusal import Refusal
+
+MAX_COLUMNS = 1000
+_MAX_ROW_CHARACTERS = 2**22
+_DELIMITERS = ",;\t|"
+_HEADER_SEARCH_BYTES = 2**16
+_CONTENT = re.compile(r"\w")
+
+Record = tuple[int, int, list[str]]  # a row's first and last lines, and its cells
+
+
+def read_delimited(text: Text, chosen: Mapping[str, str]) -> pl.DataFrame:
+    delimiter, (first, last, header) = _find_header(text.head, chosen)
+    if len(header) > MAX_COLUMNS:
+        raise Refusal(f"The log has over {MAX_COLUMNS:,} columns. Export only those it needs.")
+    positions = find_columns(header, first, chosen)
+    headers = {role: header[place] for role, place in positions.items()}
+    regular = []
+
+    def odd_lines() -> Iterator[tuple[int, str]]:
+        """The regular lines are read on the way, so that no block of text outlives its turn."""
+        for lines in text.take_lines():
+            lines = lines.filter(pl.col("line") > last)
+            is_regular = _are_regular(lines["text"], delimiter, len(header))
+            if is_regular.any():
+                cells = _split(lines.filter(is_regular), delimiter, len(header), positions)
+                regular.append(tidy(cells, headers))
+            yield from lines.filter(~is_regular).iter_rows()
+
+    schema = {"line": pl.Int64, "reason": REASON} | dict.fromkeys(positions, pl.String)
+    records = _picked(_records(odd_lines(), delimiter), header, list(positions.values()))
+    rest = [tidy(cells, headers) for cells in frames_of(records, schema)]
+    return without_footer(pl.concat([*rest, *regular]))
+
+
+def _find_header(text: bytes, chosen: Mapping[str, str]) -> tuple[str, Record]:
+    head = text[:_HEADER_SEARCH_BYTES].decode(errors="ignore").split("\n")
+    found = []
+    for delimiter in _DELIMITERS:
+        with suppress(Refusal):  # quotes need not pair up under the wrong delimiter
+            for record in islice(_records(enumerate(head, 1), delimiter), HEADER_SEARCH_ROWS):
+                found.append((delimiter, record))
+    if not found:
+        raise Refusal("The log has no header, such as id,station,arrived,started,ended,server.")
+    return max(found, key=lambda guess: (header_rank(guess[1][2], chosen), -guess[1][0]))
+
+
+def _are_regular(lines: pl.Series, delimiter: str, width: int) -> pl.Series:
+    """Whether each line is a whole row: the header's fields, quotes in pairs, and a time."""
+    field = f'(?:[^"{delimiter}]*|"(?:[^"]|"")*")'
+    shape = f"^{field}(?:[{delimiter}]{field}){{{width - 1}}}[{delimiter}]*$"
+    return lines.str.contains(shape) & lines.str.contains("[0-9]:[0-9]{2}|[0-9]{5}")
+
+
+def _split(
+    lines: pl.DataFrame, delimiter: str, width: int, positions: Mapping[str, int]
+) -> pl.DataFrame:
+    header = delimiter.join(map(str, range(width)))
+    body = lines["text"].str.join("\n").item()
+    cells = pl.scan_csv(
+        f"{header}\n{body}\n".encode(),
+        separator=delimiter,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+    picked = cells.select(pl.nth(place).alias(role) for role, place in positions.items())
+    return picked.collect().with_columns(lines["line"])
+
+
+def _records(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Record]:
+    """The rows that hold more than spaces and rules."""
+    numbers: list[int] = []  # of the lines in the row being read
+
+    def texts() -> Iterator[str]:
+        size = 0
+        for number, text in lines:
+            size = size + len(text) if numbers else len(text)
+            if size > _MAX_ROW_CHARACTERS:
+                raise csv.Error
+            # A quoted cell may run over lines of prose, but not over a regular row.
+            if numbers and number != numbers[-1] + 1:
+                raise csv.Error
+            numbers.append(number)
+            yield text + "\n"
+        if numbers:
+            raise csv.Error
+
+    try:
+        for cells in csv.reader(texts(), delimiter=delimiter, skipinitialspace=True):
+            if any(map(_CONTENT.search, cells)):
+                yield numbers[0], numbers[-1], cells
+            numbers.clear()
+    except csv.Error:
+        raise Refusal(
+            f'A quote (") on line {numbers[0]} is not closed. Close it or remove it.'
+        ) from None
+
+
+def _picked(
+    records: Iterable[Record], header: Sequence[str], positions: Sequence[int]
+) -> Iterator[tuple[Any, ...]]:
+    """Each row's line, any reason to set it aside, and the cells that play a role."""
+    named = max(place for place, name in enumerate(header) if name.strip()) + 1
+    for line, _, cells in records:
+        count = len(cells)
+        fits = count == len(header) or (count >= named and not "".join(cells[named:]).strip())
+        picked = [cells[place] if place < count else None for place in positions]
+        yield line, None if fits else "wrong_field_count", *picked

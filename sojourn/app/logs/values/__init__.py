@@ -1,0 +1,1 @@
+"""From the text in a cell to a value."""

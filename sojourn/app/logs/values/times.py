@@ -1,0 +1,169 @@
+"""From the text of the time columns to microseconds since 1970, as the log's clock showed them."""
+
+from collections import Counter
+from datetime import tzinfo
+
+import polars as pl
+
+from sojourn.app.logs.options import DateOrder, both_ways
+from sojourn.app.logs.values.time_formats import TimeFormat, format_of
+from sojourn.engine.refusal import Refusal
+
+MICROSECONDS = 10**6
+_DAY = 86_400
+_EARLIEST, _LATEST = pl.datetime(1900, 1, 1), pl.datetime(2200, 1, 1)
+_MAX_LAYOUTS = 100
+_SAMPLE = 300
+_EXCEL_1970 = 25_569
+_EXCEL_DAYS = (29_221, 73_051)  # 1980 to 2100
+_EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
+_PLAIN = {",": ".", "\u00a0": " ", "\u202f": " ", "−": "-", "a.m.": "AM", "p.m.": "PM"}
+_SCHEMA = {"row": pl.UInt32, "day-first": pl.Int64, "month-first": pl.Int64, "offset": pl.Int32}
+
+
+def read_clocks(
+    cells: pl.DataFrame, order: DateOrder | None, zone: tzinfo
+) -> dict[str, pl.DataFrame]:
+    """For each column but `line`: its `clock`, and its `offset` in seconds where one is written.
+
+    `is_epoch` marks counts since 1970, which are in UTC but say nothing of the log's zone.
+    """
+    readings = {text.name: _read_column(text, zone) for text in cells.drop("line")}
+    order = _settle_order(cells, readings, order)
+    return {
+        name: reading.select("offset", "is_epoch", clock=order)
+        for name, reading in readings.items()
+    }
+
+
+def _read_column(text: pl.Series, zone: tzinfo) -> pl.DataFrame:
+    """Each cell read both ways: day first and month first."""
+    if text.str.contains_any(list(_PLAIN)).any():
+        text = text.str.replace_many(_PLAIN)
+    cells = text.to_frame("text").with_row_index("row").drop_nulls()
+    is_number = cells["text"].cast(pl.Float64, strict=False).is_not_null()
+    numbers = _read_numbers(cells.filter(is_number))
+    found = pl.concat([numbers, _read_dates(cells.filter(~is_number), zone)], how="diagonal")
+    columns = found.drop("row").clear(len(text))
+    return pl.DataFrame(column.scatter(found["row"], found[column.name]) for column in columns)
+
+
+def _read_dates(unread: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
+    """Learn formats from a sample of the cells still unread, until no new one turns up."""
+    found = [pl.DataFrame(schema=_SCHEMA)]
+    tried: set[TimeFormat | None] = {None}
+    while len(tried) <= _MAX_LAYOUTS:
+        sample = unread["text"].gather_every(len(unread) // _SAMPLE + 1)
+        formats = Counter(format_of(value[:100], zone) for value in sample)
+        time_format = next(
+            (time_format for time_format, _ in formats.most_common() if time_format not in tried),
+            None,
+        )
+        if time_format is None:
+            break
+        tried.add(time_format)
+        parsed = _parse(unread, time_format)
+        is_read = parsed["day-first"].is_not_null() | parsed["month-first"].is_not_null()
+        found.append(parsed.filter(is_read))
+        unread = unread.filter(~is_read)
+    return pl.concat(found)
+
+
+def _parse(cells: pl.DataFrame, time_format: TimeFormat) -> pl.DataFrame:
+    patterns = dict.fromkeys([time_format.day_first, time_format.month_first])
+    moments = cells.select(
+        pl.col("text")
+        .str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+        .alias(pattern)
+        for pattern in patterns
+    )
+    # Parsing cuts off what is finer than a microsecond.
+    rounding = cells["text"].str.contains(r"\.\d{6}[5-9]") if "%.f" in time_format.pattern else 0
+    if "%y" in time_format.pattern:
+        _refuse_if_year_first(cells["text"].filter(moments.to_series().is_not_null()))
+
+    def clock(pattern: str) -> pl.Expr:
+        moment = pl.lit(moments[pattern])
+        in_range = moment.is_between(_EARLIEST, _LATEST)
+        return pl.when(in_range).then(moment.dt.epoch("us") + rounding)
+
+    return cells.select(
+        "row",
+        clock(time_format.day_first).alias("day-first"),
+        clock(time_format.month_first).alias("month-first"),
+        offset=pl.lit(time_format.offset, pl.Int32),
+    )
+
+
+def _refuse_if_year_first(text: pl.Series) -> None:
+    """Read year last, a run of days such as 25-01-13, 25-01-14 would be one day in many years."""
+    dates = text.str.head(8).unique().str.extract_groups(r"^(\d\d)\D\d\d\D(\d\d)").struct.unnest()
+    firsts, lasts = (column.drop_nulls().n_unique() for column in dates)
+    if lasts > firsts:
+        raise Refusal(
+            f"Dates such as '{text[0]}' seem to begin with the year. Export years as four digits."
+        )
+
+
+def _read_numbers(cells: pl.DataFrame) -> pl.DataFrame:
+    """Epoch times in any unit, Excel's days and 20250131134500, told apart by their size."""
+    text = pl.col("text")
+    # A spreadsheet that shows 1.74E+09 has thrown the time away.
+    number = pl.when(~text.str.contains(r"^[\d.]{1,9}[eE]")).then(text.cast(pl.Float64))
+    whole = text.cast(pl.Int64, strict=False)
+    epochs = []
+    for per_second in (1, 10**3, 10**6, 10**9):
+        scaled = (number * (MICROSECONDS / per_second)).round().cast(pl.Int64, strict=False)
+        if per_second > MICROSECONDS:  # a float cannot hold nanoseconds
+            scaled = ((whole + 500) // 1000).fill_null(scaled)
+        epochs.append(pl.when((number / per_second).is_between(*_EPOCH_SECONDS)).then(scaled))
+    epoch = pl.coalesce(epochs)
+    milliseconds = ((number - _EXCEL_1970) * (_DAY * 1000)).round().cast(pl.Int64, strict=False)
+    is_excel = number.is_between(*_EXCEL_DAYS)
+    # A stopwatch's readings pass through Excel's range too, but do not keep within it.
+    excel = pl.when(is_excel & (is_excel.sum() >= 0.9 * (number < 1e8).sum())).then(
+        milliseconds * 1000
+    )
+    compact = pl.when(number.is_between(1.9e13, 2.2e13)).then(text)
+    packed = compact.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False).dt.epoch("us")
+    read = cells.lazy().select(
+        "row", is_epoch=epoch.is_not_null(), clock=pl.coalesce(epoch, excel, packed)
+    )
+    return read.select(
+        "row", "is_epoch", pl.col("clock").alias("day-first"), pl.col("clock").alias("month-first")
+    ).collect()
+
+
+def _settle_order(
+    cells: pl.DataFrame, readings: dict[str, pl.DataFrame], given: DateOrder | None
+) -> DateOrder:
+    """Whether days or months come first, from the dates that can be read only one way."""
+
+    def example(where: pl.Expr) -> str | None:
+        for name, reading in readings.items():
+            if len(rows := reading.select(where.arg_true()).to_series()):
+                return f"'{cells[name][rows[0]]}' on line {cells['line'][rows[0]]}"
+        return None
+
+    by_day, by_month = pl.col("day-first"), pl.col("month-first")
+    proofs = {
+        "day-first": example(by_day.is_not_null() & by_month.is_null()),
+        "month-first": example(by_month.is_not_null() & by_day.is_null()),
+    }
+    fix = f"Give {both_ways('dates', 'day-first')} or {both_ways('dates', 'month-first')}."
+    if given:
+        other = "day-first" if given == "month-first" else "month-first"
+        if proofs[other] and not proofs[given]:
+            raise Refusal(
+                f"{proofs[other]} is not {given}. Give {both_ways('dates', other)}.", "dates"
+            )
+        return given
+    if all(proofs.values()):
+        raise Refusal(
+            f"{proofs['day-first']} has the day first, but {proofs['month-first']} has the month "
+            f"first. {fix} Rows that do not fit will be set aside.",
+            "dates",
+        )
+    if not any(proofs.values()) and (ambiguous := example(by_day != by_month)):
+        raise Refusal(f"The day and month of {ambiguous} are ambiguous. {fix}", "dates")
+    return "month-first" if proofs["month-first"] else "day-first"

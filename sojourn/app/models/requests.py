@@ -1,0 +1,61 @@
+"""Answering a request that may name a stored model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sojourn.app.models.file import StoredModel
+from sojourn.app.models.overlay import Merged
+from sojourn.app.models.store import ModelStore
+from sojourn.app.routes.floor.schema import FloorState
+from sojourn.app.routes.floor.state import WORKING_DAY
+from sojourn.app.schema.answers import Notice
+from sojourn.app.schema.operation import Operation, Reply, Request
+from sojourn.app.schema.problems import FieldError, Problem, refusals_as_problems
+from sojourn.engine.refusal import Caveat
+
+
+def answered(
+    operation: Operation[Request, Reply], document: dict[str, Any], store: ModelStore
+) -> tuple[Request, Reply]:
+    """The whole request, with its model laid under it, and the answer."""
+    name = document.get("model")
+    if not (operation.takes_models and isinstance(name, str)):
+        return operation.asked(document)
+    model, error = model_for(operation, name, store)
+    with refusals_as_problems():
+        merged = Merged.of(document, model, operation.unreported)
+    try:
+        request, answer = operation.asked(merged.document)
+    except Problem as problem:
+        raise merged.pointed_at_request(problem) from None
+    if isinstance(warnings := getattr(answer, "warnings", None), list):
+        warnings += (Notice(**vars(caveat)) for caveat in _doubts(request, model, error))
+    return request, answer
+
+
+def _doubts(request: object, model: StoredModel, error: str | None) -> Iterator[Caveat]:
+    """The warnings that depend on what the model's file holds."""
+    if error:
+        message = f"The model's file is broken, so its last good version answered. {error}"
+        yield Caveat("stale_model", message)
+    if not isinstance(request, FloorState):
+        return
+    if request.calendar and model.time_unit == "days" != request.time_unit:
+        yield WORKING_DAY
+    for stored, live in zip(model.document["stations"], request.stations, strict=False):
+        if live.assumed_busy and (added := live.servers - stored.get("servers", live.servers)) > 0:
+            yield Caveat(
+                "assumed_busy",
+                f"'{live.name}' has {added} more servers than in the model, and each is taken to "
+                "be at work on one more order. If they are free, give 'busy' or 'in_service'.",
+            )
+
+
+def model_for(
+    operation: Operation[Any, Any], name: str, store: ModelStore
+) -> tuple[StoredModel, str | None]:
+    model, error = store.find(name)
+    if ("stations" in operation.request.model_fields) != bool(model.station_names):
+        detail = f"This model is for {model.route}. GET /models lists each model's route."
+        raise Problem(422, FieldError.at(["model"], detail))
+    return model, error

@@ -1,0 +1,167 @@
+"""POST /backlog."""
+
+from datetime import datetime
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from sojourn.app.routes.backlog.schema import (
+    AllDone,
+    BacklogAnswer,
+    BacklogRequest,
+    DeadlineCount,
+    OrderForecast,
+    TruckCount,
+)
+from sojourn.app.routes.floor.orders import OrderBook
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.pickups.departures import departures
+from sojourn.app.schema.calibration import fading
+from sojourn.app.schema.live import answer_fields
+from sojourn.app.schema.operation import Operation
+from sojourn.engine.floor import futures
+from sojourn.engine.floor.methods import state_caveats
+from sojourn.engine.floor.simulation import AllOrders
+from sojourn.engine.laws.distribution import Distribution, sampling_error
+from sojourn.engine.live import futures
+from sojourn.engine.live.methods import state_caveats
+from sojourn.engine.live.simulation import EveryOrder
+from sojourn.engine.refusal import Caveat, Refusal
+from sojourn.engine.rounding import rounded, rounded_up
+from sojourn.engine.sampling.budget import wide_error
+
+MAX_FORECASTS = 220_000  # waiting and in service. Each takes about 4 kB while it is answered
+_DIGITS = 6  # the futures are float32
+
+
+def backlog(request: BacklogRequest) -> BacklogAnswer:
+    """Forecast every order in the building in one pass, with those at risk first."""
+    state = State(request)
+    building = state.building
+    count = len(building.orders) + sum(left.queue + left.at_work for left in building.unlisted)
+    if count > MAX_FORECASTS:
+        message = f"The floor holds {count:,} orders; /backlog lists {MAX_FORECASTS:,} at most."
+        raise Refusal(message, "stations")
+    roll = Roll(state)
+    building.check_staffed(building.routing.reachable_from(p.station for p in building.everyone))
+    ends, faded = np.zeros((2, 0)), 0
+    if book.places:
+        sampler = AllOrders(snapshot, note_closures=bool(state.correction))
+        sampled = sampler.sampled(tolerance=request.tolerance, seed=request.seed or 0)
+        ends, faded = sampled.ends, book.calibrate(sampled)
+    error = sampling_error(len(ends)) if book.places else 0.0
+    caveats = [
+        *state.assumptions(
+            can_be_overtaken=snapshot.can_be_overtaken,
+            waiting=len(book.places),
+            has_faded=faded > len(book.places) / 2,
+        ),
+        *state_caveats(snapshot),
+        *wide_error(error, request.tolerance),
+        *fading(faded, len(book.places)),
+    ]
+    last = [_shortest_within_rounding(end) for end in ends.max(axis=1, initial=0.0).tolist()]
+    if np.isfinite(last).all():
+        work = Distribution.from_samples(last) if book.places else Distribution.certain(0.0)
+        cleared = state.timeline.on_the_clock(work)
+        fields = answer_fields(request, state.clock, cleared, "simulation", caveats)
+        all_done, warnings = AllDone.model_validate(fields), fields["warnings"]
+    else:
+        message = "A roster ends with no servers, so some orders may never be done."
+        caveats.append(Caveat("never_done", message))
+        all_done, warnings = None, [vars(caveat) for caveat in caveats]
+
+    longest = np.max(ends, initial=0.0, where=np.isfinite(ends), keepdims=True).ravel()
+    until = float(state.timeline.elapsed(longest.astype(float) / futures.SLACK)[0])
+    trucks = departures(request.pickups, state.clock, request.calendar, until)
+    moments = [*request.deadlines, *(truck.at for truck in trucks)]
+    counts = _counts(state, ends, moments)
+    orders = _orders(state, book, ends)
+    return BacklogAnswer(
+        time_unit=request.time_unit,
+        now=state.clock.now,
+        order_count=len(orders),
+        at_risk_count=sum(order.at_risk for order in orders),
+        deadlines=[DeadlineCount(**count) for count in counts[: len(request.deadlines)]],
+        pickups=[
+            TruckCount(**(truck.truck_fields() | count))
+            for truck, count in zip(trucks, counts[len(request.deadlines) :], strict=True)
+        ],
+        all_done=all_done,
+        method="simulation",
+        calibrated=request.calibration is not None,
+        probability_error=rounded_up(error, 2),
+        warnings=warnings,
+        orders=orders,
+    )
+
+
+def _shortest_within_rounding(end: float) -> float:
+    """The round number that this float32 stands for, or else a time just before it.
+
+    Rounding up could carry an end at closing time into the next working day.
+    """
+    plain = rounded(end, _DIGITS)
+    return plain if abs(plain - end) <= end * (futures.SLACK - 1) else end / futures.SLACK
+
+
+def _counts(
+    state: State, ends: np.ndarray, moments: list[float | datetime]
+) -> list[dict[str, Any]]:
+    worked = state.timeline.worked([state.clock.duration(moment) for moment in moments])
+    means, errors = futures.mean_counts_done(ends, worked)
+    return [
+        state.clock.point(moment)
+        | {"expected_orders": rounded(mean, _DIGITS), "expected_orders_error": rounded_up(error, 2)}
+        for moment, mean, error in zip(moments, means.tolist(), errors.tolist(), strict=True)
+    ]
+
+
+def _orders(state: State, book: OrderBook, ends: np.ndarray) -> list[OrderForecast]:
+    confidence, clock = state.request.confidence, state.clock
+    promises = state.timeline.elapsed(futures.quantiles(ends, confidence))
+    chances = futures.on_time(ends, book.work_allowed).mean(axis=0)
+    points = {due: clock.point(due) for due in set(book.deadlines) if due is not None}
+    # An order with no deadline is at no risk. Among equals, the latest comes first.
+    ranking = np.lexsort((-promises, np.where(np.isnan(book.work_allowed), 2.0, chances)))
+    orders = []
+    for number in ranking.tolist():
+        place, due, chance = book.places[number], book.deadlines[number], float(chances[number])
+        promise = None
+        if isfinite(duration := float(promises[number])):
+            promise = {
+                "confidence": confidence,
+                "duration": rounded_up(duration, _DIGITS),
+                "at": clock.second_after(duration),
+            }
+        forecast = {
+            "id": book.ids[number],
+            "station": state.request.stations[place.station].name,
+            "ahead": place.ahead,
+            "promise": promise,
+            "on_time": None if due is None else points[due] | {"probability": round(chance, 6)},
+            "at_risk": due is not None and chance < confidence,
+        }
+        orders.append(OrderForecast.model_validate(forecast))
+    return orders
+
+
+BACKLOG = Operation(
+    path="/backlog",
+    summary="Which orders are at risk?",
+    request=BacklogRequest,
+    answer=BacklogAnswer,
+    compute=backlog,
+    example={
+        "time_unit": "minutes",
+        "now": "2026-03-02T16:30:00-05:00",
+        "stations": [
+            {"name": "pick", "servers": 2, "queue": 3, "service": {"mean": 5, "scv": 0.8}},
+            {"name": "pack", "servers": 1, "queue": 2, "service": {"mean": 2, "scv": 0.8}},
+        ],
+        "arrivals": {"rate": 0.3},
+        "orders": [{"id": "A17", "station": "pick", "ahead": 2, "deadline": 20}],
+        "pickups": [{"carrier": "parcel", "at": "2026-03-02T17:00:00-05:00", "transit_days": 2}],
+    },
+)

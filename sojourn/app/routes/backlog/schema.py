@@ -1,0 +1,73 @@
+"""The request and the answer of /backlog."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from sojourn.app.routes.floor.schema import FloorState
+from sojourn.app.routes.pickups.departures import Truck
+from sojourn.app.schema.answers import Curve, Notice, Part, ProbabilityError, Span
+from sojourn.app.schema.live import At, DatedOnTime, DatedPercentile, Promise
+from sojourn.app.time.clock import TimeUnit
+
+
+class BacklogRequest(FloorState):
+    """What is on the floor now. No new order is added unless `order` is given."""
+
+    method: Literal["auto", "simulation"] = Field("auto", description="It is always sampled.")
+
+
+class OrderForecast(Part):
+    """One order. Those that are not listed are told apart by `station` and `ahead`."""
+
+    id: str | int | None = Field(description="As in `orders`, or null.")
+    station: str = Field(description="Where it is. If it is split, the part with most before it.")
+    ahead: int | None = Field(description="How many wait before it. Null if it is in service.")
+    promise: Promise | None = Field(description="Null if a roster may leave it never done.")
+    on_time: DatedOnTime | None = Field(
+        description="For its own deadline, else the first of `deadlines`, else the next truck."
+    )
+    at_risk: bool = Field(description="Whether that chance is below the asked confidence.")
+
+
+class Count(Part):
+    expected_orders: float = Field(description="How many of these orders are done by then.")
+    expected_orders_error: float = Field(description="Bounds that mean's error at 95% confidence.")
+
+
+class DeadlineCount(Count):
+    duration: Span
+    at: At
+
+
+class TruckCount(Count, Truck):
+    """A departure, and the orders that are ready for it."""
+
+
+class AllDone(Part):
+    """When the last of these orders is done."""
+
+    promise: Promise = Field(description="The time that is met with the asked confidence.")
+    mean: float = Field(description="The expected duration.")
+    sd: float = Field(description="Its standard deviation.")
+    percentiles: list[DatedPercentile] = Field(description="In the request's order.")
+    on_time: list[DatedOnTime] = Field(description="One for each of `deadlines`.")
+    curve: Curve = None
+
+
+class BacklogAnswer(Part):
+    """Every order now in the building. Later arrivals compete with them, and are not counted."""
+
+    time_unit: TimeUnit = Field(description="The unit of every duration.")
+    now: datetime = Field(description="The moment from which durations run.")
+    order_count: int = Field(description="How many orders there are.")
+    at_risk_count: int = Field(description="How many of them are at risk.")
+    deadlines: list[DeadlineCount] = Field(description="One for each of the request's.")
+    pickups: list[TruckCount] = Field(description="The departures until all are done.")
+    all_done: AllDone | None = Field(description="Null if a roster may leave some never done.")
+    method: str = Field("simulation", description="The method that gave the answer.")
+    calibrated: bool = Field(description="Whether a calibration was applied.")
+    probability_error: ProbabilityError
+    warnings: list[Notice] = Field(description="Assumptions made, and reasons for doubt.")
+    orders: list[OrderForecast] = Field(description="The least likely to be on time come first.")

@@ -1,0 +1,63 @@
+"""The orders in a building one by one: who each is, when it is due, and its futures."""
+
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.pickups.departures import departures
+from sojourn.engine.arrays import Floats
+from sojourn.engine.floor.closures import Futures
+from sojourn.engine.floor.snapshot import Place
+
+
+class OrderBook:
+    """Orders are numbered as in `Snapshot.all_places`: the listed ones, then the rest."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self.places: list[Place] = []  # for a split order, the part with most before it
+        for place in state.snapshot.all_places:
+            if place.order == len(self.places):
+                self.places.append(place)
+            elif (place.ahead or 0) > (self.places[-1].ahead or 0):
+                self.places[-1] = place
+
+    @cached_property
+    def ids(self) -> list[str | int | None]:
+        request = self._state.request
+        ids = [order.id for order in request.orders]
+        if request.order and self._state.picked is None:
+            ids.append(request.order.id)
+        return ids + [None] * (len(self.places) - len(ids))
+
+    @cached_property
+    def usual_deadline(self) -> float | datetime | None:
+        """For an order with none of its own: the first of `deadlines`, or else the next truck."""
+        request = self._state.request
+        if request.deadlines:
+            return request.deadlines[0]
+        trucks = departures(request.pickups, self._state.clock, request.calendar, 0.0)
+        return next((truck.at for truck in trucks if truck.duration >= 0), None)
+
+    @cached_property
+    def deadlines(self) -> list[float | datetime | None]:
+        own = [order.deadline for order in self._state.request.orders]
+        own += [None] * (len(self.places) - len(own))
+        return [self.usual_deadline if due is None else due for due in own]
+
+    @cached_property
+    def work_allowed(self) -> Floats:
+        """The working time until each order's deadline, or NaN if it has none."""
+        distinct = [due for due in dict.fromkeys(self.deadlines) if due is not None]
+        worked = self._state.timeline.worked([self._state.clock.duration(due) for due in distinct])
+        allowed = dict(zip(distinct, worked.tolist(), strict=True))
+        return np.array([np.nan if due is None else allowed[due] for due in self.deadlines])
+
+    def calibrate(self, futures: Futures, orders: slice = slice(None)) -> int:
+        """Correct these orders' futures in place, and count those whose correction fades."""
+        if not self._state.correction:
+            return 0
+        ahead = np.array([place.ahead or 0 for place in self.places[orders]])
+        return int(self._state.correction.apply_to_futures(futures, ahead).sum())

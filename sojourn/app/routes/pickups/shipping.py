@@ -1,0 +1,85 @@
+"""The chance of making each departure, and how long an order for it can wait."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.app.routes.pickups.departures import Truck, departures
+from sojourn.app.routes.pickups.schema import Pickup
+from sojourn.app.schema.answers import Part
+from sojourn.app.schema.calendar import Calendar
+from sojourn.app.time.clock import Clock
+from sojourn.app.time.timeline import Timeline
+from sojourn.engine.laws.distribution import SAME_TIME, Distribution
+from sojourn.engine.refusal import Caveat
+from sojourn.engine.rounding import DIGITS, rounded_up
+
+
+class OrderBy(Part):
+    """The last moment at which an order still makes a departure."""
+
+    duration: float = Field(ge=0, description="The time until then, rounded down.")
+    at: datetime = Field(description="That moment, rounded down to the second.")
+    text: str = Field(description="An English phrase, such as `order within 1 h 13 min`.")
+
+
+class TruckChance(Truck):
+    """One departure, and whether the order makes it."""
+
+    probability: float = Field(ge=0, le=1, description="The chance of being done by then.")
+    order_by: OrderBy | None = Field(
+        description="The last moment at which an order makes it with the asked confidence, or null "
+        "if that has passed. It assumes that the order finds a floor like the present one, and so "
+        "takes the same working time."
+    )
+
+
+def shipping(
+    pickups: Sequence[Pickup],
+    clock: Clock,
+    calendar: Calendar | None,
+    timeline: Timeline,
+    work: Distribution,
+    confidence: float,
+) -> tuple[list[TruckChance], TruckChance | None, list[Caveat]]:
+    """Each departure, and the first made with this confidence. `work` is in working time."""
+    if not pickups:
+        return [], None, []
+    needed = work.quantile(confidence)
+    leaving = departures(pickups, clock, calendar, float(timeline.elapsed(needed)))
+    durations = [departure.duration for departure in leaving]
+    available = timeline.worked(durations)
+    # As in the CDF, work that ends as the truck leaves, up to rounding, makes it.
+    spare = available * (1 + SAME_TIME) - needed
+    cutoffs = np.minimum(timeline.latest(np.minimum(spare, available)), durations)
+    trucks = [
+        TruckChance(
+            **departure.truck_fields(),
+            probability=round(chance, DIGITS - 1),
+            order_by=_order_by(clock, cutoff) if cutoff >= 0 else None,
+        )
+        for departure, chance, cutoff in zip(
+            leaving, work.cdf(available).tolist(), cutoffs.tolist(), strict=True
+        )
+    ]
+    if first := next((truck for truck in trucks if truck.order_by), None):
+        return trucks, first, []
+    message = (
+        f"No departure is made with {100 * confidence:.10g}% confidence, so 'shipment' is null. "
+        "Add a later or a weekly pickup."
+    )
+    return trucks, None, [Caveat("no_pickup_made", message)]
+
+
+def _order_by(clock: Clock, cutoff: float) -> OrderBy:
+    at = max((clock.now + timedelta(**{clock.unit: cutoff})).replace(microsecond=0), clock.now)
+    hours, minutes = divmod((at - clock.now) // timedelta(minutes=1), 60)
+    amounts = zip((*divmod(hours, 24), minutes), ("d", "h", "min"), strict=True)
+    words = " ".join(f"{amount} {unit}" for amount, unit in amounts if amount)
+    return OrderBy(
+        duration=-rounded_up(-clock.until(at)),
+        at=at,
+        text=f"order within {words}" if words else "order now",
+    )

@@ -1,0 +1,69 @@
+"""POST /promise and GET /promise."""
+
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.pickups.shipping import shipping
+from sojourn.app.routes.promise.correction import corrected_forecast
+from sojourn.app.routes.promise.schema import PromiseAnswer, PromiseRequest
+from sojourn.app.routes.promise.shares import station_shares
+from sojourn.app.schema.live import answer_fields
+from sojourn.app.schema.operation import Operation
+from sojourn.app.schema.reading.query import QUESTIONS, Parameter
+from sojourn.engine.floor.methods import forecast
+
+
+def promise(request: PromiseRequest) -> PromiseAnswer:
+    """Post what is on the floor now. Learn when an order will be done, with what probability."""
+    state = State(request)
+    floor, clock, timeline = state.floor, state.clock, state.timeline
+    if state.picked is not None and (own := request.orders[state.picked].deadline) is not None:
+        request = request.model_copy(update={"deadlines": [*request.deadlines, own]})
+    model = forecast(floor, request.method, tolerance=request.tolerance, seed=request.seed)
+    corrected, has_faded = corrected_forecast(state, model)
+    work = corrected.distribution
+    done = timeline.on_the_clock(work)
+    trucks, shipment, missed = shipping(
+        request.pickups, clock, request.calendar, timeline, work, request.confidence
+    )
+    assumed = state.assumptions(
+        can_be_overtaken=floor.can_be_overtaken, waiting=floor.orders_before, has_faded=has_faded
+    )
+    caveats = [*assumed, *corrected.caveats, *missed]
+    return PromiseAnswer(
+        **answer_fields(request, clock, done, model.method, caveats),
+        stations=station_shares(floor, model, work, timeline, done.mean),
+        pickups=trucks,
+        shipment=shipment,
+    )
+
+
+PROMISE = Operation(
+    path="/promise",
+    summary="When will this order be done?",
+    request=PromiseRequest,
+    answer=PromiseAnswer,
+    compute=promise,
+    example={
+        "time_unit": "minutes",
+        "now": "2026-03-02T14:05:00-05:00",
+        "stations": [
+            {"name": "pick", "servers": 5, "queue": 11, "service": {"mean": 5, "scv": 0.8}},
+            {"name": "pack", "servers": 3, "queue": 12, "service": {"mean": 3, "sd": 2.7}},
+            {"name": "ship", "servers": 2, "busy": 1, "service": {"mean": 2, "scv": 0.8}},
+        ],
+        "arrivals": {"rate": 0.95, "scv": 0.7},
+        "deadlines": [45, "2026-03-02T15:00:00-05:00"],
+    },
+    is_quick=True,
+    parameters=(
+        Parameter("model", example="warehouse", is_text=True),
+        Parameter("queue", ("stations", "queue"), example="11,12,13"),
+        Parameter("servers", ("stations", "servers")),
+        Parameter("busy", ("stations", "busy")),
+        Parameter("arrival_rate", ("arrivals", "rate")),
+        Parameter("pace_cv"),
+        Parameter("station", ("order", "station"), is_text=True),
+        Parameter("ahead", ("order", "ahead")),
+        Parameter("elapsed", ("order", "elapsed")),
+        *QUESTIONS,
+    ),
+)

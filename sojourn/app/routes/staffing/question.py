@@ -1,0 +1,61 @@
+"""From a staffing request to the engine's goal and permits."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from sojourn.app.routes.floor.orders import OrderBook
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.staffing.schema import StaffingRequest
+from sojourn.engine.floor.snapshot import Snapshot
+from sojourn.engine.floor.staffing import Goal, Permit, Target
+from sojourn.engine.refusal import Refusal
+
+
+def goal_of(request: StaffingRequest) -> tuple[State, Goal]:
+    if request.deadline is not None:
+        request = request.model_copy(update={"deadlines": [request.deadline]})
+    state = State(request)
+    only = len(request.orders) if request.order and state.picked is None else state.picked
+    book = OrderBook(state)
+    counted = slice(None) if only is None else slice(only, only + 1)
+    if not book.places:
+        message = "There are no orders to staff for. Give a 'queue', 'orders' or an 'order'."
+        raise Refusal(message, "stations")
+    deadlines = book.work_allowed[counted]
+    if np.isnan(deadlines).all():
+        raise Refusal("Give a 'deadline', or 'pickups' with a departure to come.", "deadline")
+    calibrate = partial(book.calibrate, orders=counted) if state.correction else None
+    return state, Goal(state.snapshot, deadlines, only, calibrate)
+
+
+def permits_of(request: StaffingRequest, snapshot: Snapshot) -> Iterator[Permit]:
+    stations = range(len(snapshot.stations))
+    if request.moves is None:
+        for here in stations:
+            if others := tuple(there for there in stations if there != here):
+                yield Permit(here, others, request.move_time, request.most_moved)
+    covered = set()
+    for number, rule in enumerate(request.moves or ()):
+        here = snapshot.station_named(getattr(rule, "from"), "moves", number, "from")
+        targets = _stations(snapshot, rule.to, "moves", number, "to")
+        for index, there in enumerate(targets):
+            if there == here or (here, there) in covered:
+                fault = "They are already here." if there == here else "This move is listed twice."
+                raise Refusal(f"{fault} Drop this station.", "moves", number, "to", index)
+            covered.add((here, there))
+        time = request.move_time if rule.time is None else rule.time
+        yield Permit(here, targets, time, request.most_moved if rule.most is None else rule.most)
+
+
+def target_of(request: StaffingRequest, snapshot: Snapshot) -> Target | None:
+    if request.target is None:
+        return None
+    names = request.add_to or [station.name for station in snapshot.stations]
+    targets = _stations(snapshot, names, "add_to")
+    return Target(request.target, Permit(None, targets, request.add_time, request.most_added))
+
+
+def _stations(snapshot: Snapshot, names: list[str], *location: str | int) -> tuple[int, ...]:
+    return tuple(snapshot.station_named(name, *location, n) for n, name in enumerate(names))

@@ -1,0 +1,138 @@
+"""The request and the answer of /staffing."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, create_model, model_validator
+
+from sojourn.app.routes.floor.schema import FloorState
+from sojourn.app.schema.answers import Notice, Part
+from sojourn.app.schema.fields import TIME, Deadline, Duration, Level, Name, Schema, Servers, Whole
+from sojourn.app.time.clock import TimeUnit
+from sojourn.engine.floor.staffing import MAX_ADDED, MAX_MOVED
+from sojourn.engine.limits import MAX_STATIONS
+from sojourn.engine.refusal import Refusal
+
+MAX_RULES = 1_000
+UNREPORTED = ("confidence", "percentiles", "curve")
+
+Names = Annotated[list[Name], Field(min_length=1, max_length=MAX_STATIONS)]
+Error = Annotated[float, Field(description="Bounds that figure's error at 95% confidence.")]
+
+# "from" is a keyword, and refusals find a field by its name, not by an alias.
+_FROM: dict[str, Any] = {"from": (Name, Field(description="The station that they leave."))}
+_Leaving: Any = create_model("_Leaving", __base__=Schema, **_FROM)
+
+
+class MoveRule(_Leaving):
+    """Who may move where."""
+
+    to: Names = Field(description="The stations that they may go to.")
+    most: Servers | None = Field(None, description="How many may go, in all. Default: everyone.")
+    time: Annotated[Duration | None, TIME] = Field(
+        None, description="The working time that this move takes. Default: `move_time`."
+    )
+
+
+class StaffingRequest(FloorState):
+    """The floor, a deadline, and who may move. With `order`, only that order's chance counts."""
+
+    method: Literal["auto", "simulation"] = Field("auto", description="It is always sampled.")
+    deadline: Deadline | None = Field(
+        None, description="For orders with none of their own. Default: the next truck."
+    )
+    moves: list[MoveRule] | None = Field(
+        None, max_length=MAX_RULES, description="Who may move where. Default: anyone, anywhere."
+    )
+    move_time: Duration = Field(
+        0.0, description="The working time that a move takes, after the order in hand is done."
+    )
+    most_moved: Annotated[int, Whole] = Field(
+        3, ge=0, le=MAX_MOVED, description="The most people that one plan moves."
+    )
+    target: Level | None = Field(
+        None,
+        description="Asks how many more people give this chance that `order` is on time or, "
+        "without `order`, that every order is.",
+    )
+    most_added: Annotated[int, Whole] = Field(
+        10, ge=1, le=MAX_ADDED, description="The most people that may be added for `target`."
+    )
+    add_to: Names | None = Field(None, description="Where they may be added. Default: anywhere.")
+    add_time: Duration = Field(0.0, description="The working time until they start.")
+
+    @model_validator(mode="after")
+    def _nothing_is_ignored(self) -> Self:
+        for name in UNREPORTED:
+            if getattr(self, name) and self.differs_from_default(name):
+                message = "/staffing gives no promise or percentiles. Drop this, or ask /backlog."
+                raise Refusal(message, name)
+        if len(self.deadlines) + (self.deadline is not None) > 1:
+            message = "Give one 'deadline' for the floor. Listed 'orders' may each have their own."
+            raise Refusal(message, "deadlines")
+        for name in ("most_added", "add_to", "add_time"):
+            if self.target is None and self.differs_from_default(name):
+                raise Refusal("People are added only for a 'target'. Give one, or drop this.", name)
+        return self
+
+
+class Move(Part):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    source: str = Field(alias="from", description="The station that they leave.")
+    to: str = Field(description="The station that they join.")
+    workers: int = Field(description="How many go.")
+
+
+class Value(Part):
+    value: float = Field(description="The expected orders on time, or the order's chance.")
+    value_error: Error
+
+
+class RankedPlan(Value):
+    """Moves that are made together, now."""
+
+    plan: list[Move] = Field(description="Who goes where.")
+    workers: int = Field(description="How many move in all.")
+    gain: float = Field(description="The value less the baseline's, in the same futures.")
+    gain_error: Error
+
+
+class Recommendation(RankedPlan):
+    """The smallest plan that is as good as the best. To leave things be, `plan` is empty."""
+
+    text: str = Field(description="The advice in one sentence.")
+
+
+class Addition(Part):
+    to: str = Field(description="The station that they join.")
+    workers: int = Field(description="How many join it.")
+
+
+class TargetAnswer(Part):
+    """The fewest more people that reach the target with nobody moved, or else the best found."""
+
+    text: str = Field(description="The advice in words.")
+    reached: bool = Field(description="Whether the target is reached within `most_added`.")
+    workers: int = Field(description="How many are added in all.")
+    add: list[Addition] = Field(description="Where.")
+    probability: float = Field(description="The chance with them.")
+    probability_error: Error
+    baseline_probability: float = Field(description="The chance without them.")
+
+
+class StaffingAnswer(Part):
+    """Later arrivals compete with the orders now in the building, and are not counted."""
+
+    time_unit: TimeUnit = Field(description="The unit of every duration.")
+    now: datetime = Field(description="The moment from which durations run.")
+    aim: Literal["expected_orders", "probability"] = Field(description="What each `value` is.")
+    order_count: int = Field(description="How many orders count: those with a deadline, or 1.")
+    recommendation: Recommendation = Field(description="What to do.")
+    baseline: Value = Field(description="With nobody moved.")
+    moves: list[RankedPlan] = Field(description="The best plans found, largest gain first.")
+    exhaustive: bool = Field(description="Whether every plan of moves that could gain was tried.")
+    target: TargetAnswer | None = Field(description="Null unless the request has a `target`.")
+    method: str = Field("simulation", description="The method that gave the answer.")
+    calibrated: bool = Field(description="Whether a calibration was applied.")
+    warnings: list[Notice] = Field(description="Assumptions made, and reasons for doubt.")

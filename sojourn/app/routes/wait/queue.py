@@ -1,0 +1,38 @@
+"""From the request's call queue to the engine's, with the assumptions made on the way."""
+
+from collections.abc import Iterator
+
+from sojourn.app.routes.wait.schema import WaitRequest
+from sojourn.app.schema.problems import within
+from sojourn.engine.calls import CallQueue
+from sojourn.engine.refusal import Caveat
+
+
+def queue_of(request: WaitRequest) -> CallQueue:
+    with within("service"):
+        service = request.service.law()
+    with within("wrap_up"):
+        wrap_up = request.wrap_up.law() if request.wrap_up else None
+    wrapping = len(request.in_wrap_up or ()) if request.assumed_busy else 0
+    return CallQueue(
+        servers=request.servers,
+        service=service,
+        ahead=request.ahead,
+        busy=max(request.unknown_ages - wrapping, 0),
+        in_service=tuple(request.in_service or ()),
+        patience=request.patience.mean if request.patience else None,
+        priority_rate=request.priority_arrivals.rate if request.priority_arrivals else 0.0,
+        wrap_up=wrap_up,
+        in_wrap_up=None if request.in_wrap_up is None else tuple(request.in_wrap_up),
+    )
+
+
+def assumptions(request: WaitRequest) -> Iterator[Caveat]:
+    if request.assumed_busy and request.servers and not request.ahead:
+        yield Caveat(
+            "assumed_busy",
+            "Nobody waits ahead, yet all agents are taken to be busy. Give 'busy' or 'in_service'.",
+        )
+    if request.recent_waits and not (request.calibration and request.calibration.with_recent_waits):
+        message = "'recent_waits' changed nothing: no calibration here has learned to use them."
+        yield Caveat("recent_waits_unused", message)

@@ -1,0 +1,100 @@
+"""POST /wait and GET /wait."""
+
+from sojourn.app.routes.wait.announcement import Previous, announce
+from sojourn.app.routes.wait.queue import assumptions, queue_of
+from sojourn.app.routes.wait.schema import WaitAnswer, WaitRequest
+from sojourn.app.schema.answers import Notice
+from sojourn.app.schema.calibration import calibrated, fading, staleness
+from sojourn.app.schema.live import StationShare, answer_fields
+from sojourn.app.schema.operation import Operation
+from sojourn.app.schema.reading.query import QUESTIONS, Parameter
+from sojourn.app.time.clock import SECONDS_IN, Clock
+from sojourn.engine.calls import NoEstimate, forecast_wait
+from sojourn.engine.rounding import rounded
+
+
+def wait(request: WaitRequest) -> WaitAnswer:
+    """Learn how long a caller who stays will wait for an agent, and what to announce."""
+    queue = queue_of(request)
+    result = forecast_wait(queue, request.method, tolerance=request.tolerance, seed=request.seed)
+    if isinstance(result, NoEstimate):
+        return _no_estimate(request, Notice(code=result.code, message=result.message))
+    distribution, has_faded = calibrated(
+        request.calibration, result.distribution, queue.ahead, request.recent_waits
+    )
+    doubts = [*staleness(request.calibration, request.now), *fading(has_faded)]
+    caveats = [*assumptions(request), *result.caveats, *doubts]
+    clock = Clock.starting(request.now, request.time_unit)
+    fields = answer_fields(request, clock, distribution, result.method, caveats)
+
+    def minutes(duration: float) -> float:
+        return duration * SECONDS_IN[request.time_unit] / 60
+
+    heard = request.announced
+    announcement = announce(
+        early=minutes(float(distribution.quantile(1 - request.confidence))),
+        promise=minutes(fields["promise"]["duration"]),
+        previous=Previous(heard.upper_minutes, minutes(heard.ago)) if heard else None,
+    )
+    agents = StationShare(
+        name="agents", mean_wait=fields["mean"], mean_service=rounded(queue.service.mean), visits=1
+    )
+    return WaitAnswer(**fields, stations=[agents], announcement=announcement)
+
+
+def _no_estimate(request: WaitRequest, reason: Notice) -> WaitAnswer:
+    return WaitAnswer(
+        time_unit=request.time_unit,
+        now=Clock.starting(request.now, request.time_unit).now,
+        promise=None,
+        mean=None,
+        sd=None,
+        percentiles=[],
+        on_time=[],
+        method="none",
+        calibrated=False,
+        probability_error=None,
+        warnings=[reason],
+        curve=[] if request.curve else None,
+        stations=[],
+        announcement=None,
+        no_estimate=reason,
+    )
+
+
+WAIT = Operation(
+    path="/wait",
+    summary="What wait should this caller be told?",
+    request=WaitRequest,
+    answer=WaitAnswer,
+    compute=wait,
+    example={
+        "time_unit": "seconds",
+        "servers": 6,
+        "ahead": 4,
+        "service": {"mean": 185, "scv": 1.5},
+        "patience": {"mean": 400},
+        "priority_arrivals": {"rate": 0.005},
+        "deadlines": [120],
+    },
+    is_quick=True,
+    parameters=(
+        Parameter("model", example="support", is_text=True),
+        Parameter("servers", example="6"),
+        Parameter("ahead", example="4"),
+        Parameter("busy"),
+        Parameter("in_service", is_list=True),
+        Parameter("mean", ("service", "mean")),
+        Parameter("scv", ("service", "scv")),
+        Parameter("sd", ("service", "sd")),
+        Parameter("distribution", ("service", "distribution")),
+        Parameter("patience", ("patience", "mean")),
+        Parameter("priority_rate", ("priority_arrivals", "rate")),
+        Parameter("wrap_up"),
+        Parameter("in_wrap_up", is_list=True),
+        Parameter("recent_waits", is_list=True),
+        Parameter("announced", ("announced", "upper_minutes")),
+        Parameter("announced_ago", ("announced", "ago")),
+        *QUESTIONS,
+    ),
+)

@@ -1,0 +1,129 @@
+"""A URL's query as the document that POST would take, so that both are checked by one schema."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.app.schema.problems import FieldError, Problem
+from sojourn.engine.refusal import Refusal, suggestion
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# An unescaped "+" arrives as a space.
+_LOST_PLUS = re.compile(r"(\d\d:\d\d(?::\d\d(?:\.\d+)?)?) (\d\d(?::?\d\d)?)$")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A name in the query, and the request's field that it fills: by default, of the same name.
+
+    A field under "stations" takes one value for each station of the model.
+    """
+
+    name: str
+    place: tuple[str, ...] = ()
+    is_list: bool = False
+    is_text: bool = False
+    example: str | None = None
+
+    @property
+    def location(self) -> tuple[str, ...]:
+        return self.place or (self.name,)
+
+    @property
+    def by_station(self) -> bool:
+        return self.location[0] == "stations"
+
+
+QUESTIONS = (
+    *map(Parameter, ("time_unit", "now", "confidence", "method", "tolerance", "seed", "curve")),
+    Parameter("deadlines", is_list=True),
+    Parameter("percentiles", is_list=True),
+)
+
+
+def read_query(pairs: Iterable[tuple[str, str]], parameters: Sequence[Parameter]) -> dict[str, str]:
+    """Each parameter's text. A list may be repeated, or joined by commas."""
+    known = {parameter.name: parameter for parameter in parameters}
+    texts: dict[str, str] = {}
+    for name, text in pairs:
+        if name not in known:
+            raise Refusal(f"There is no such parameter. {suggestion(name, known)}", name)
+        if not text.strip():
+            raise Refusal("This parameter is empty. Give it a value, or leave it out.", name)
+        if name in texts and not (known[name].is_list or known[name].by_station):
+            raise Refusal("This parameter is given twice. Keep one.", name)
+        texts[name] = f"{texts[name]},{text}" if name in texts else text
+    return texts
+
+
+def document_of(
+    texts: dict[str, str], parameters: Sequence[Parameter], stations: Sequence[str]
+) -> dict[str, Any]:
+    """`stations` are the names of the model's stations."""
+    document: dict[str, Any] = (
+        {"stations": [{"name": name} for name in stations]} if stations else {}
+    )
+    for parameter in parameters:
+        if (text := texts.get(parameter.name)) is None:
+            continue
+        *parents, field = parameter.location
+        if parameter.by_station:
+            for index, item in _by_station(text, stations, parameter.name).items():
+                document["stations"][index][field] = _value(item)
+            continue
+        holder = document.setdefault(parents[0], {}) if parents else document
+        if parameter.is_list:
+            holder[field] = [_value(item) for item in text.split(",")]
+        else:
+            holder[field] = text.strip() if parameter.is_text else _value(text)
+    return document
+
+
+def pointed_at_query(
+    problem: Problem, parameters: Sequence[Parameter], stations: Sequence[str]
+) -> Problem:
+    """The same problem, with pointers to parameters and not to the document made from them."""
+
+    def moved(error: FieldError) -> FieldError:
+        path, detail = error.pointer.split("/")[1:], error.detail
+        if len(path) > 1 and path[0] == "stations":
+            detail = f"At '{stations[int(path.pop(1))]}': {detail}"
+        for parameter in parameters:
+            shared = min(len(path), len(parameter.location))
+            if path and tuple(path[:shared]) == parameter.location[:shared]:
+                return FieldError.at([parameter.name], detail)
+        return FieldError(pointer="/model" if stations else error.pointer, detail=detail)
+
+    return problem.with_errors(map(moved, problem.details.errors))
+
+
+def _by_station(text: str, stations: Sequence[str], name: str) -> dict[int, str]:
+    """From `11,12,13`, `11,,13` or `pick:11,ship:13`."""
+    items = text.split(",")
+    if ":" not in text:
+        if len(items) != len(stations):
+            raise Refusal(
+                f"Give {len(stations)} values, for {', '.join(stations)}, not {len(items)}. Or "
+                f"name the stations, as in {name}={stations[0]}:3.",
+                name,
+            )
+        return {index: item for index, item in enumerate(items) if item.strip()}
+    values: dict[int, str] = {}
+    for item in items:
+        station, _, value = (part.strip() for part in item.rpartition(":"))
+        if station not in stations:
+            message = f"'{item}' names no station of the model. {suggestion(station, stations)}"
+            raise Refusal(message, name)
+        if stations.index(station) in values:
+            raise Refusal(f"'{station}' is given twice. Keep one.", name)
+        values[stations.index(station)] = value
+    return values
+
+
+def _value(text: str) -> float | bool | str:
+    """Anything else stays text, for the schema to take or explain."""
+    text = text.strip()
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), _LOST_PLUS.sub(r"\1+\2", text))

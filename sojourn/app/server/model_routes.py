@@ -1,0 +1,74 @@
+"""GET /models and GET /models/{name}."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Path, Request
+from pydantic import Field
+
+from sojourn.app.models.store import Entry, ModelStore
+from sojourn.app.schema.answers import Part
+from sojourn.app.server.specification import example_response, problem_responses
+from sojourn.app.time.clock import TimeUnit
+
+router = APIRouter()
+
+
+class ModelSummary(Part):
+    """A model file. What describes the model is null if the file has never been good."""
+
+    name: str = Field(description="The file's name, without `.json`.")
+    status: Literal["ok", "stale", "broken"] = Field(
+        description="`stale`: the file is broken, and its last good version serves."
+    )
+    error: str | None = Field(description="What is wrong with the file now.")
+    route: str | None = Field(None, description="`/promise` or `/wait`.")
+    time_unit: TimeUnit | None = Field(None, description="The unit of a request that gives none.")
+    description: str | None = Field(None, description="The model's own.")
+    stations: list[str] | None = Field(None, description="Their names, in order.")
+
+
+class Models(Part):
+    models: list[ModelSummary] = Field(description="By name.")
+
+
+_EXAMPLE = ModelSummary(
+    name="support", status="ok", error=None, route="/wait", time_unit="seconds", stations=[]
+)
+
+
+@router.get(
+    "/models",
+    summary="Which models are stored?",
+    operation_id="models",
+    responses=example_response(Models(models=[_EXAMPLE]).model_dump()),
+)
+def models(request: Request) -> Models:
+    return Models(models=[_summary(*item) for item in request.app.state.models.scan().items()])
+
+
+@router.get(
+    "/models/{name}",
+    summary="What does this model hold?",
+    operation_id="model",
+    responses=problem_responses(404, 422),
+)
+def model(
+    name: Annotated[str, Path(description="As listed.", examples=["support"])], request: Request
+) -> dict[str, Any]:
+    """The version that is being served."""
+    store: ModelStore = request.app.state.models
+    return store.find(name)[0].document
+
+
+def _summary(name: str, entry: Entry) -> ModelSummary:
+    if (model := entry.model) is None:
+        return ModelSummary(name=name, status="broken", error=entry.error)
+    return ModelSummary(
+        name=name,
+        status="stale" if entry.error else "ok",
+        error=entry.error,
+        route=model.route,
+        time_unit=model.time_unit,
+        description=model.document.get("description"),
+        stations=model.station_names,
+    )

@@ -1,0 +1,48 @@
+"""Between durations in the request's unit and moments on the clock."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, Self
+
+from sojourn.engine.rounding import rounded
+
+TimeUnit = Literal["seconds", "minutes", "hours", "days"]
+
+DAY = 86_400
+SECONDS_IN: dict[TimeUnit, int] = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Moments keep the offset of `now`."""
+
+    now: datetime
+    unit: TimeUnit
+
+    @classmethod
+    def starting(cls, now: datetime | None, unit: TimeUnit) -> Self:
+        return cls(now or datetime.now(UTC).replace(microsecond=0), unit)
+
+    def until(self, moment: datetime) -> float:
+        return (moment - self.now).total_seconds() / SECONDS_IN[self.unit]
+
+    def duration(self, due: float | datetime) -> float:
+        """For a time that a request may give in either form."""
+        return self.until(due) if isinstance(due, datetime) else due
+
+    def point(self, due: float | datetime) -> dict[str, Any]:
+        """That time in both forms, as answers give it."""
+        at = due if isinstance(due, datetime) else self.after(due)
+        return {"duration": rounded(self.duration(due), 12), "at": at}
+
+    def after(self, duration: float) -> datetime | None:
+        """None outside the years 1 to 9999."""
+        try:
+            return self.now + timedelta(seconds=duration * SECONDS_IN[self.unit])
+        except OverflowError:
+            return None
+
+    def second_after(self, duration: float) -> datetime | None:
+        """The first whole second by which this duration has passed."""
+        moment = self.after(duration + 0.999 / SECONDS_IN[self.unit])
+        return moment and moment.replace(microsecond=0)
