@@ -103,7 +103,7 @@ def against_empty(work: str, path: str, requests: Sequence[dict], most: float) -
     bodies = [json.dumps(request).encode() for request in requests]
     with (
         serving("sojourn", "serve", probe="/readyz") as ours,
-        serving("uvicorn", "benchmarks.empty:app", probe="/openapi.json") as empty,
+        serving("uvicorn", "benchmarks.empty:app", "--http", "h11", probe="/openapi.json") as empty,
     ):
         for name, connect in (("httpx", _httpx_client), ("a bare socket client", _bare_client)):
             times: tuple[list[float], list[float]] = [], []

@@ -18,10 +18,10 @@ import yaml
 from benchmarks import large_logs as logs
 from benchmarks.harness import ROOT, Row, serving
 from benchmarks.memory_cap import MemoryCap, memory_cap
-from sojourn.app.http.bodies import MOST_ARRIVING_BYTES
 from sojourn.app.logs.options import MAX_UPLOAD_BYTES
-from sojourn.app.reading.documents import MAX_DOCUMENT_BYTES
-from sojourn.app.settings import Settings
+from sojourn.app.schema.reading.documents import MAX_DOCUMENT_BYTES
+from sojourn.app.server.bodies import MOST_ARRIVING_BYTES
+from sojourn.app.server.settings import Settings
 from sojourn.engine.limits import MAX_ORDERS
 from sojourn.engine.sampling.budget import FINEST_TOLERANCE
 
@@ -88,7 +88,7 @@ def _cases() -> Iterator[Case]:
 
 
 def _cheap_futures(tolerance: float) -> bytes:
-    """So little work for each future that very many can take the quick lane."""
+    """So little work for each future that very many can take the quick pool."""
     return _compact(_floor(1, 2, 1) | {"method": "simulation", "tolerance": tolerance})
 
 
@@ -103,7 +103,7 @@ def _floor(stations: int, servers: int, orders: int) -> dict:
 
 
 def _post_in_a_crowd(cap: MemoryCap, port: int, case: Case) -> int:
-    """With the slow lane's queue full and bodies arriving. Each new high fills the quick lane."""
+    """With the slow pool's queue full and bodies arriving. Each new high fills the quick pool."""
     upload = Case("", _FIT, b"\n" * MAX_UPLOAD_BYTES)
     quick = [Case("", "/promise", _cheap_futures(n * FINEST_TOLERANCE)) for n in (1, 3)]
     settings = Settings()

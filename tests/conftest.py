@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 for name in list(os.environ):
     if name.upper().startswith(("SOJOURN_", "PROMETHEUS_")):
         del os.environ[name]
-# In-process apps do slow work on a thread. tests/app/test_production.py covers the real thing.
+# In-process apps do slow work on a thread. test_production.py covers the real thing.
 os.environ["SOJOURN_SLOW_PROCESSES"] = "0"
 
 # The first example may compile a kernel, so there is no deadline.

@@ -5,7 +5,7 @@ import polars as pl
 from sojourn.app.logs.options import ROLES, TIME_ROLES, both_ways
 from sojourn.app.logs.reasons import USABLE, set_aside
 from sojourn.app.logs.table import slices_of
-from sojourn.app.logs.times import MICROSECONDS
+from sojourn.app.logs.values.times import MICROSECONDS
 from sojourn.engine.learning.log import NO_SERVER, EventLog
 from sojourn.engine.refusal import Caveat, Refusal, suggestion
 

@@ -11,19 +11,16 @@ from sojourn.app.logs.events import (
 )
 from sojourn.app.logs.formats.delimited import read_delimited
 from sojourn.app.logs.formats.excel import read_workbook
-from sojourn.app.logs.formats.parquet import PARQUET, read_parquet
-from sojourn.app.logs.formats.text import to_utf8
+from sojourn.app.logs.formats.parquet import read_parquet
+from sojourn.app.logs.formats.parquet_size import PARQUET
+from sojourn.app.logs.formats.text import Text
 from sojourn.app.logs.formats.unpack import ZIP, unpack
 from sojourn.app.logs.headers import check_roles
 from sojourn.app.logs.layouts.asterisk import queue_log_delimiter, read_queue_log
 from sojourn.app.logs.options import FILE_LIMITS, Limits, LogOptions
-from sojourn.app.logs.parquet import read_parquet
-from sojourn.app.logs.parquet_size import PARQUET
 from sojourn.app.logs.reasons import refuse_if_mostly_unusable, tally
 from sojourn.app.logs.result import Log, SetAside
-from sojourn.app.logs.text import Text
-from sojourn.app.logs.unpack import ZIP, unpack
-from sojourn.app.logs.zones import find_zone, with_instants
+from sojourn.app.logs.values.instants import find_zone, with_instants
 from sojourn.engine.refusal import Caveat, Refusal
 
 __all__ = ["Log", "SetAside", "read_log"]

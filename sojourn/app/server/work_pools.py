@@ -23,10 +23,10 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from sojourn.app.heap import release_heap
-from sojourn.app.http.metrics import WORK_IN_PROGRESS, WORK_REFUSED
-from sojourn.app.problems import Problem
-from sojourn.app.warming import warm_all_kernels
+from sojourn.app.logs.heap import release_heap
+from sojourn.app.schema.problems import Problem
+from sojourn.app.server.metrics import WORK_IN_PROGRESS, WORK_REFUSED
+from sojourn.app.server.warm_up import warm_all_kernels
 from sojourn.engine.sampling.budget import NotQuick, in_a_hurry
 
 Result = TypeVar("Result")

@@ -12,11 +12,12 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from sojourn.app.logs import parquet, table, text, thrift
+from sojourn.app.logs import table
+from sojourn.app.logs.formats import parquet, text, thrift
+from sojourn.app.logs.formats.thrift import Long
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.logs.read import read_log
-from sojourn.app.logs.thrift import Long
-from sojourn.app.problems import Problem
+from sojourn.app.schema.problems import Problem
 from tests.app.logs import samples
 from tests.app.logs.samples import CLEAN, as_csv, assert_is_the_sample, read, refusal, set_aside
 

@@ -7,9 +7,9 @@ import threading
 import httpx
 import pytest
 
-from sojourn.app.http import bodies
-from sojourn.app.http.server import create_app
-from sojourn.app.settings import Settings
+from sojourn.app.server import bodies
+from sojourn.app.server.application import create_app
+from sojourn.app.server.settings import Settings
 from tests.app.logs.samples import CLEAN
 from tests.requests import assert_problem
 

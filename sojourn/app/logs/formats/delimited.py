@@ -13,11 +13,10 @@ from typing import Any
 
 import polars as pl
 
-from sojourn.app.logs.formats.text import numbered_lines
+from sojourn.app.logs.formats.text import Text
 from sojourn.app.logs.headers import find_columns
 from sojourn.app.logs.reasons import REASON
 from sojourn.app.logs.table import HEADER_SEARCH_ROWS, frames_of, header_rank, tidy, without_footer
-from sojourn.app.logs.text import Text
 from sojourn.engine.refusal import Refusal
 
 MAX_COLUMNS = 1000

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import fastexcel
 import polars as pl
 
-from sojourn.app.heap import release_heap
-from sojourn.app.logs.excel_size import check_workbook
+from sojourn.app.logs.formats.excel_size import check_workbook
 from sojourn.app.logs.headers import REQUIRED, find_columns
+from sojourn.app.logs.heap import release_heap
 from sojourn.app.logs.options import Limits, LogOptions, both_ways
 from sojourn.app.logs.table import HEADER_SEARCH_ROWS, header_rank, tidy, without_footer
 from sojourn.engine.refusal import Refusal, suggestion

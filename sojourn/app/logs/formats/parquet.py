@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import polars as pl
 
+from sojourn.app.logs.formats.parquet_size import check_footer, check_pages
 from sojourn.app.logs.headers import find_columns
 from sojourn.app.logs.options import Limits
-from sojourn.app.logs.parquet_size import check_footer, check_pages
 from sojourn.app.logs.table import check_cell_size, tidy, without_footer
 from sojourn.engine.refusal import Refusal
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import polars as pl
 
+from sojourn.app.logs.formats.text import Text
 from sojourn.app.logs.options import TIME_ROLES
 from sojourn.app.logs.reasons import REASON
 from sojourn.app.logs.table import frames_of
-from sojourn.app.logs.text import Text
 from sojourn.engine.refusal import Caveat, Refusal
 
 _ENTER, _CONNECT, _RESTART = "ENTERQUEUE", "CONNECT", "QUEUESTART"

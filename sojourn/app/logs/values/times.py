@@ -12,7 +12,7 @@ from sojourn.engine.refusal import Refusal
 MICROSECONDS = 10**6
 _DAY = 86_400
 _EARLIEST, _LATEST = pl.datetime(1900, 1, 1), pl.datetime(2200, 1, 1)
-_MAX_LAYOUTS = 100
+_MAX_FORMATS = 100
 _SAMPLE = 300
 _EXCEL_1970 = 25_569
 _EXCEL_DAYS = (29_221, 73_051)  # 1980 to 2100
@@ -52,7 +52,7 @@ def _read_dates(unread: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
     """Learn formats from a sample of the cells still unread, until no new one turns up."""
     found = [pl.DataFrame(schema=_SCHEMA)]
     tried: set[TimeFormat | None] = {None}
-    while len(tried) <= _MAX_LAYOUTS:
+    while len(tried) <= _MAX_FORMATS:
         sample = unread["text"].gather_every(len(unread) // _SAMPLE + 1)
         formats = Counter(format_of(value[:100], zone) for value in sample)
         time_format = next(

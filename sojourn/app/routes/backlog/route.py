@@ -24,9 +24,6 @@ from sojourn.engine.floor import futures
 from sojourn.engine.floor.methods import state_caveats
 from sojourn.engine.floor.simulation import AllOrders
 from sojourn.engine.laws.distribution import Distribution, sampling_error
-from sojourn.engine.live import futures
-from sojourn.engine.live.methods import state_caveats
-from sojourn.engine.live.simulation import EveryOrder
 from sojourn.engine.refusal import Caveat, Refusal
 from sojourn.engine.rounding import rounded, rounded_up
 from sojourn.engine.sampling.budget import wide_error
@@ -38,13 +35,13 @@ _DIGITS = 6  # the futures are float32
 def backlog(request: BacklogRequest) -> BacklogAnswer:
     """Forecast every order in the building in one pass, with those at risk first."""
     state = State(request)
-    building = state.building
-    count = len(building.orders) + sum(left.queue + left.at_work for left in building.unlisted)
+    snapshot = state.snapshot
+    count = len(snapshot.orders) + sum(left.queue + left.at_work for left in snapshot.unlisted)
     if count > MAX_FORECASTS:
         message = f"The floor holds {count:,} orders; /backlog lists {MAX_FORECASTS:,} at most."
         raise Refusal(message, "stations")
-    roll = Roll(state)
-    building.check_staffed(building.routing.reachable_from(p.station for p in building.everyone))
+    book = OrderBook(state)
+    snapshot.check_staffed(snapshot.routing.reachable_from(p.station for p in snapshot.all_places))
     ends, faded = np.zeros((2, 0)), 0
     if book.places:
         sampler = AllOrders(snapshot, note_closures=bool(state.correction))

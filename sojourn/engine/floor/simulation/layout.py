@@ -128,6 +128,6 @@ def lay_out(
         ages=np.concatenate(ages),
         arrival_table=int(table_numbers[-1]),
         arrival_scale=float(scales[-1]) if arrivals else 0.0,
-        unit=laws[0].mean,
+        unit=float(laws[0].mean),
     )
     return layout, tables

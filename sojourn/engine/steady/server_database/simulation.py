@@ -19,7 +19,7 @@ from sojourn.engine.steady.long_run import (
     relaxation_jobs,
     simulate_long_run,
 )
-from sojourn.engine.steady.server_database import events
+from sojourn.engine.steady.server_database import event_loop
 from sojourn.engine.steady.server_database.formulas import Means, short_circuit
 from sojourn.engine.steady.server_database.network import Network, NetworkResult
 
@@ -79,26 +79,26 @@ class _Runs:
         shapes = [(law, 1.0) if law.scv else (service_law(1, 0), law.mean) for law in laws]
         self._tables, numbers, scales = tables_for([shape for shape, _ in shapes])
 
-        def node(which: int, visits: float) -> events.Node:
+        def node(which: int, visits: float) -> event_loop.Node:
             scale = _steadied(scales[which] * shapes[which][1] / self._unit)
             mean = _steadied(laws[which].mean / self._unit)
             per_demand = 1 / (visits * mean) if visits else 0.0
             variance = laws[which].scv * mean**2
-            return events.Node(int(numbers[which]), scale, mean, variance, per_demand)
+            return event_loop.Node(int(numbers[which]), scale, mean, variance, per_demand)
 
         rate = _steadied(network.arrival_rate * self._unit)
-        self._layout = events.Layout(rate, float(p), node(0, 1 / (1 - p)), node(1, p / (1 - p)))
+        self._layout = event_loop.Layout(rate, float(p), node(0, 1 / (1 - p)), node(1, p / (1 - p)))
         # Only the pages that a run reaches are ever given memory.
-        heap, ring = np.empty((events.MOST_PRESENT + 1, 2)), np.empty(events.MOST_PRESENT)
-        self._space = events.Space(heap, ring, new_stream())
+        heap, ring = np.empty((event_loop.MOST_PRESENT + 1, 2)), np.empty(event_loop.MOST_PRESENT)
+        self._space = event_loop.Space(heap, ring, new_stream())
         self._averages: dict[int, Floats] = {}
 
     def replicate(self, seed: int, index: int, warm_up: int, stride: int, kept: Floats) -> Tally:
         arguments = self._layout, self._tables, self._space
-        sums = events.run(*arguments, seed, index, warm_up, stride, kept)
+        sums = event_loop.run(*arguments, seed, index, warm_up, stride, kept)
         if sums[0] == inf:
             raise TooMuchWork(
-                f"Over {events.MOST_PRESENT:,} jobs piled up behind one long service. Lower the "
+                f"Over {event_loop.MOST_PRESENT:,} jobs piled up behind one long service. Lower the "
                 "load or the SCV.",
                 "arrival_rate",
             )

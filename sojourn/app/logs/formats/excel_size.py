@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import IO
 from xml.parsers import expat
 
+from sojourn.app.logs.formats.unpack import open_zip
 from sojourn.app.logs.options import Limits, too_large
 from sojourn.app.logs.table import check_cell_size
-from sojourn.app.logs.unpack import open_zip
 
 _CELL_BYTES = 32  # what the reader holds for each cell in a sheet's rectangle, empty or not
 _DIGITS = "0123456789"
