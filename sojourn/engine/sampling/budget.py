@@ -6,6 +6,7 @@ Kernels count their work in nominal nanoseconds; a first few futures tell what t
 
 from contextvars import ContextVar
 from math import ceil
+from sys import maxsize
 from typing import Protocol
 
 import numpy as np
@@ -70,9 +71,8 @@ def sample_futures(
     `blame` is the field to point at if even the fewest futures cost too much. With `orders`, each
     future is a row of that many ends. An end takes `details` numbers.
     """
-    if tolerance is not None and tolerance < FINEST_TOLERANCE:
-        message = f"Sampling reaches a tolerance of {FINEST_TOLERANCE:g} at best. Ask for that."
-        raise Refusal(message, "tolerance")
+    if tolerance is not None:
+        check_tolerance(tolerance)
     shape = () if orders is None and details == 1 else ((orders or 1) * details,)
     batches: list[np.ndarray] = []
 
@@ -100,16 +100,26 @@ def sample_futures(
         if orders:
             assured = max(assured, BACKLOG_WORK / each, min(BACKLOG_FUTURES, PATIENT_WORK / each))
         wanted = min(USUAL_FUTURES, max(USUAL_WORK / each, assured), affordable)
-    elif (wanted := tolerance**-2) > max(affordable, FEWEST_FUTURES):
-        finest = ceil(1.05e4 * sampling_error(max(int(affordable), FEWEST_FUTURES))) / 1e4
-        message = f"This tolerance takes more work than the limit allows. Ask for {finest:g}."
-        raise TooMuchWork(message, "tolerance")
+    else:
+        check_tolerance(tolerance, affordable)
+        wanted = tolerance**-2
     futures = max(ceil(wanted / sampler.batch) * sampler.batch, FEWEST_FUTURES)
     if in_a_hurry.get() and (futures * each > QUICK_WORK or futures > QUICK_FUTURES):
         raise NotQuick
     # Twice the limit, since the first futures may have been cheaper than most.
     run_to(futures, 2 * MOST_WORK)
     return np.concatenate(batches)
+
+
+def check_tolerance(tolerance: float, affordable: float = maxsize) -> None:
+    """Refuse a tolerance that `affordable` futures cannot reach, and name one that they can."""
+    finest = ceil(1.05e4 * sampling_error(max(int(affordable), FEWEST_FUTURES))) / 1e4
+    if tolerance < FINEST_TOLERANCE and finest <= FINEST_TOLERANCE:
+        message = f"Sampling reaches a tolerance of {FINEST_TOLERANCE:g} at best. Ask for that."
+        raise Refusal(message, "tolerance")
+    if tolerance**-2 > max(affordable, FEWEST_FUTURES):
+        message = f"This tolerance takes more work than the limit allows. Ask for {finest:g}."
+        raise TooMuchWork(message, "tolerance")
 
 
 def wide_error(error: float, tolerance: float | None) -> tuple[Caveat, ...]:

@@ -12,13 +12,7 @@ from sojourn.engine.floor.staffing.plans import Permit, Plan, Plans
 from sojourn.engine.floor.staffing.search import FRESH, Search
 from sojourn.engine.floor.staffing.trials import Estimate, Goal, Trials, too_much_work
 from sojourn.engine.laws.distribution import sampling_error
-from sojourn.engine.refusal import Refusal, TooMuchWork
-from sojourn.engine.sampling.budget import (
-    FEWEST_FUTURES,
-    FINEST_TOLERANCE,
-    MOST_WORK,
-    USUAL_ERROR,
-)
+from sojourn.engine.sampling.budget import FEWEST_FUTURES, MOST_WORK, USUAL_ERROR, check_tolerance
 
 MAX_MOVED, MAX_ADDED = 10, 50
 
@@ -95,13 +89,7 @@ def _futures(tolerance: float | None, usual: float, affordable: float) -> int:
         raise too_much_work()
     if tolerance is None:
         return round(max(min(usual, affordable, USUAL_ERROR**-2), FEWEST_FUTURES))
-    finest = ceil(1.05e4 * sampling_error(int(affordable))) / 1e4
-    if tolerance < FINEST_TOLERANCE and finest <= FINEST_TOLERANCE:
-        message = f"Sampling reaches a tolerance of {FINEST_TOLERANCE:g} at best. Ask for that."
-        raise Refusal(message, "tolerance")
-    if tolerance**-2 > max(affordable, FEWEST_FUTURES):
-        message = f"This tolerance takes more work than the limit allows. Ask for {finest:g}."
-        raise TooMuchWork(message, "tolerance")
+    check_tolerance(tolerance, affordable)
     return max(ceil(tolerance**-2) + 1, FEWEST_FUTURES)
 
 

@@ -98,8 +98,8 @@ class _Runs:
         sums = event_loop.run(*arguments, seed, index, warm_up, stride, kept)
         if sums[0] == inf:
             raise TooMuchWork(
-                f"Over {event_loop.MOST_PRESENT:,} jobs piled up behind one long service. Lower the "
-                "load or the SCV.",
+                f"Over {event_loop.MOST_PRESENT:,} jobs piled up behind one long service. Lower "
+                "the load or the SCV.",
                 "arrival_rate",
             )
         kept *= self._unit
