@@ -62,5 +62,5 @@ def _check_can_be_served(fit: object) -> None:
 
 
 def _staffed(holder: Any) -> Any:
-    """A model may leave the number of servers to each request."""
+    """Fill in `servers` for the check, since a model may leave that number to each request."""
     return {"servers": MAX_SERVERS} | holder if isinstance(holder, dict) else holder

@@ -1,4 +1,4 @@
-"""A request laid over a stored model."""
+"""Merges a request with the stored model that it names. The request's fields win."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sojourn.engine.refusal import Refusal, suggestion
 
 Document = dict[str, Any]
 
-# Either of a pair says the same thing, so the request's one displaces the model's other.
+# Each pair is two ways to say one thing, so a request that gives one drops the model's other.
 _ALTERNATIVES = {
     "deadline": "deadlines",
     "busy": "in_service",
@@ -20,12 +20,15 @@ _ALTERNATIVES = {
     "scv": "sd",
     "sd": "scv",
 }
-_LAWS = ("service", "wrap_up")
+_SERVICE_TIMES = ("service", "wrap_up")
 
 
 @dataclass(frozen=True)
 class Merged:
-    """`origins` holds, for each merged station, its index in the request if it is there."""
+    """A request merged with its model.
+
+    `origins` holds each merged station's index in the request, or None if only the model has it.
+    """
 
     document: Document
     request: Document
@@ -65,7 +68,7 @@ def _overlaid(base: Document, live: Document) -> Document:
     merged = {
         name: value for name, value in merged.items() if value is not None or name not in base
     }
-    for name in ("arrivals", *_LAWS):
+    for name in ("arrivals", *_SERVICE_TIMES):
         old, new = base.get(name), live.get(name)
         if isinstance(old, dict) and isinstance(new, dict) and _completes(name, old, new):
             merged[name] = _overlaid(old, new)
@@ -73,8 +76,11 @@ def _overlaid(base: Document, live: Document) -> Document:
 
 
 def _completes(name: str, old: Document, new: Document) -> bool:
-    """A whole law replaces the model's. Part of one, such as a new mean, is completed from it."""
-    if name not in _LAWS:
+    """Whether the request's object is merged into the model's, and does not replace it.
+
+    A whole service time replaces the model's. Part of one, such as a new mean, is merged.
+    """
+    if name not in _SERVICE_TIMES:
         return True
     is_whole = {"samples", "quantiles"} & new.keys() or (
         "mean" in new and {"scv", "sd"} & new.keys()

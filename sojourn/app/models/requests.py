@@ -17,7 +17,7 @@ from sojourn.engine.refusal import Caveat
 def answered(
     operation: Operation[Request, Reply], document: dict[str, Any], store: ModelStore
 ) -> tuple[Request, Reply]:
-    """The whole request, with its model laid under it, and the answer."""
+    """The request merged with its model, and the answer."""
     name = document.get("model")
     if not (operation.takes_models and isinstance(name, str)):
         return operation.asked(document)

@@ -17,7 +17,7 @@ from sojourn.engine.refusal import suggestion
 
 PACKAGED = Path(__file__).parent / "packaged"
 
-# A file's times have a coarse tick, so a write soon after another may leave them unchanged.
+# File timestamps are coarse, so a write soon after another may leave them unchanged.
 _SETTLING_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Entry:
     model: StoredModel | None = None
     error: str | None = None
     digest: bytes = b""
-    settled: tuple[int, ...] | None = None  # the file's identity, once that can be trusted
+    settled: tuple[int, ...] | None = None  # inode, size and times, once old enough to trust
 
 
 class ModelStore:

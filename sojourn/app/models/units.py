@@ -1,4 +1,4 @@
-"""A document in another time unit. The schemas mark which numbers are times and which are rates."""
+"""Converts a document to another time unit. The schemas mark its durations and rates."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What any route can be asked about a Distribution, and how it answers. Written once."""
+"""What any route can be asked about a Distribution (promise, percentiles, curve), and the reply."""
 
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
@@ -14,14 +14,17 @@ from sojourn.engine.rounding import DIGITS, rounded, rounded_up
 MAX_POINTS = 1_000
 CURVE_POINTS = 201
 
-Confidence = Annotated[Level, Field(description="The chance that the promise is kept.")]
+Confidence = Annotated[
+    Level, Field(description="The chance with which the promise should be kept, such as 0.95.")
+]
 Span = Annotated[float, Field(description="A time, in the request's unit.")]
 Chance = Annotated[float, Field(ge=0, le=1, description="The chance of being done by then.")]
 ProbabilityError = Annotated[
     float | None,
     Field(
-        description="Bounds each probability's numerical error at 95% confidence, given the "
-        "inputs. Null for an approximation whose error is unknown."
+        description="How far any probability here may be off through sampling or numerical error, "
+        "at 95% confidence. It does not cover errors in the inputs. Null for an "
+        "approximation whose error is unknown."
     ),
 ]
 
@@ -31,20 +34,29 @@ class Reporting(Schema):
 
     confidence: Confidence = 0.95
     percentiles: list[Percent] = Field(
-        [50, 80, 90, 95, 99], max_length=MAX_POINTS, description="Percents, between 0 and 100."
+        [50, 80, 90, 95, 99],
+        max_length=MAX_POINTS,
+        description="The percentiles to report, between 0 and 100. The median is 50.",
     )
-    curve: bool = Field(False, description="Add points of the CDF and the density, for plots.")
+    curve: bool = Field(
+        False, description="Add points for plotting the chance of being done against time."
+    )
     tolerance: float | None = Field(
         None,
         ge=MIN_TOLERANCE,
         le=MAX_TOLERANCE,
-        description="The largest `probability_error` wanted. Work grows as its inverse square.",
+        description="The largest `probability_error` wanted. Halving it takes about four times the "
+        "work.",
     )
-    seed: Seed | None = Field(None, description="Picks another set of sampled futures. Default 0.")
+    seed: Seed | None = Field(
+        None,
+        description="Seeds the random numbers of a simulation. The same seed gives the same "
+        "answer. Default: 0.",
+    )
 
     @property
     def levels(self) -> list[float]:
-        """The promise's level, and then each percentile's."""
+        """The probabilities to find times for: the promise's, and then each percentile's."""
         return [self.confidence, *(percent / 100 for percent in self.percentiles)]
 
 
@@ -70,7 +82,7 @@ class OnTime(Part):
 
 
 class CurvePoint(OnTime):
-    density: float = Field(ge=0, description="That chance's rise for each time unit, near there.")
+    density: float = Field(ge=0, description="How fast that chance rises, per time unit.")
 
 
 Curve = Annotated[
@@ -80,7 +92,7 @@ Curve = Annotated[
 
 
 class Notice(Part):
-    """Something to know about an answer."""
+    """A warning: an assumption behind the answer, or a reason to doubt it."""
 
     code: str = Field(description="A stable name for programs to match.")
     message: str = Field(description="What it means, and what to do.")

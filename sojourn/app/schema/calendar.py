@@ -86,7 +86,7 @@ Intervals = Annotated[
 
 
 def _in_seconds(intervals: list[list[str]]) -> list[tuple[int, int]]:
-    """In order, in seconds from the midnight before they start."""
+    """The intervals in order, as seconds from the midnight before they start."""
     spans = (map(seconds_into_day, ends) for ends in intervals)
     return sorted((start, end + DAY * (end < start)) for start, end in spans)
 
@@ -142,7 +142,10 @@ class Calendar(Schema):
         return [*self.holidays, *(day for day, hours in self.special_hours.items() if not hours)]
 
     def intervals(self, days: range) -> Iterator[tuple[int, int]]:
-        """The open intervals that start on these days, in order. Both count from the year 1."""
+        """The open intervals that start on these days, in order.
+
+        Days, and the intervals' seconds of local time, both count from the start of the year 1.
+        """
         week = [_in_seconds(getattr(self.hours, day)) for day in DAYS]
         special = {
             day.toordinal() - 1: _in_seconds(self.special_hours.get(day, []))

@@ -1,4 +1,4 @@
-"""`calibration` in a request: what `fit` writes, and how any live route applies it."""
+"""A request's `calibration`: the correction that `fit` learns, and how a route applies it."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -18,11 +18,11 @@ Bound = Annotated[float, Field(ge=1e-18, le=1e18)]
 
 
 class Effect(Schema):
-    """A factor of (x / low) to the power `slope`, with x held from `low` to `high`."""
+    """How one input, x, scales the forecast: by (x / low) to the power `slope`."""
 
     slope: float = Field(ge=-2, le=2, description="The power.")
-    low: Bound = Field(description="The least x that counts.")
-    high: Bound = Field(description="The greatest x that counts.")
+    low: Bound = Field(description="A smaller x is treated as this.")
+    high: Bound = Field(description="A larger x is treated as this.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -32,23 +32,35 @@ class Effect(Schema):
 
 
 class TimeEffect(Effect):
-    """The same, where x is a duration."""
+    """How one duration, x, scales the forecast: by (x / low) to the power `slope`."""
 
-    low: Annotated[Bound, TIME] = Field(description="The least x that counts.")
-    high: Annotated[Bound, TIME] = Field(description="The greatest x that counts.")
+    low: Annotated[Bound, TIME] = Field(description="A smaller x is treated as this.")
+    high: Annotated[Bound, TIME] = Field(description="A larger x is treated as this.")
 
 
 class Correction(Schema):
-    """A change to each quantile of the model's forecast, made in log time."""
+    """Moves each percentile of the model's forecast. It works on the logarithm of the time."""
 
-    spread: float = Field(gt=0, le=4, description="How much of the model's own spread is kept.")
-    percents: list[Percent] = Field(min_length=2, max_length=200, description="Rising levels.")
-    offsets: list[Annotated[float, Field(ge=-50, le=50)]] = Field(
-        description="For each level, what is added to the logarithm of its quantile."
+    spread: float = Field(
+        gt=0, le=4, description="Scales the model's own spread about its median. 1 keeps it."
     )
-    median: TimeEffect | None = Field(None, description="x is the model's median.")
-    ahead: Effect | None = Field(None, description="x is 1 more than those ahead in the queue.")
-    recent_waits: TimeEffect | None = Field(None, description="x is the mean of `recent_waits`.")
+    percents: list[Percent] = Field(
+        min_length=2,
+        max_length=200,
+        description="The percentiles that have an offset, in rising order.",
+    )
+    offsets: list[Annotated[float, Field(ge=-50, le=50)]] = Field(
+        description="For each of `percents`, what is added to the logarithm of its time."
+    )
+    median: TimeEffect | None = Field(
+        None, description="The effect of the model's median forecast."
+    )
+    ahead: Effect | None = Field(
+        None, description="The effect of the queue: x is 1 plus the number waiting ahead."
+    )
+    recent_waits: TimeEffect | None = Field(
+        None, description="The effect of the mean of the request's `recent_waits`."
+    )
 
     @model_validator(mode="after")
     def _one_offset_each(self) -> Self:
@@ -64,15 +76,17 @@ class Correction(Schema):
 
 
 class Calibration(Schema):
-    """Written by `fit`. It corrects the forecast by how recent ones turned out."""
+    """Corrects forecasts by how past ones compared with what happened. Written by `fit`."""
 
     as_of: Timestamp = Field(description="The end of the log that it was learned from.")
-    outcomes: Annotated[int, Field(ge=0), Whole] = Field(description="How many it learned from.")
+    outcomes: Annotated[int, Field(ge=0), Whole] = Field(
+        description="How many finished orders or calls it was learned from."
+    )
     correction: Correction | None = Field(
-        None, description="None where the outcomes gave no reason to change the model."
+        None, description="Null if the outcomes gave no reason to correct the model."
     )
     with_recent_waits: Correction | None = Field(
-        None, description="Used instead, when a request to /wait has `recent_waits`."
+        None, description="Used instead of `correction` when a request to /wait has `recent_waits`."
     )
 
     def for_engine(self) -> engine.Calibration:
@@ -88,7 +102,10 @@ def calibrated(
     ahead: int,
     recent_waits: Sequence[float] = (),
 ) -> tuple[Distribution, bool]:
-    """The corrected forecast, and whether the correction has faded."""
+    """The corrected forecast, and whether the correction has faded.
+
+    A correction fades towards none when the state is far from any that it was learned on.
+    """
     if calibration is None:
         return model, False
     learned, median = calibration.for_engine(), float(model.quantile(0.5))
@@ -98,7 +115,7 @@ def calibrated(
 
 
 def fading(faded: int, orders: int = 1) -> list[Caveat]:
-    """The warning that a correction has faded for so many of the orders."""
+    """The warning that the correction has faded for `faded` of the orders, if for any."""
     subject = "This state is" if orders == 1 else f"{faded:,} of {orders:,} orders are"
     message = (
         f"{subject} far outside what the calibration has seen, so its correction fades towards the "

@@ -24,7 +24,7 @@ _EXAMPLE = "2026-03-02T14:05:00-05:00"
 
 
 class Schema(BaseModel):
-    """Part of a request. Nothing is coerced, and nothing unknown is let by."""
+    """Part of a request. Types are never converted, and an unknown field is an error."""
 
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
 
@@ -69,7 +69,7 @@ def _deadline(value: Any) -> float | datetime:
     return float(value)
 
 
-# These mark the numbers that change with the time unit.
+# These mark durations and rates, so that a stored model can be converted to another time unit.
 TIME, PER_TIME = object(), object()
 
 Whole = BeforeValidator(_whole)

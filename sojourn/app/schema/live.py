@@ -1,4 +1,4 @@
-"""What the routes with a live state share: a unit, a model, and moments on the clock."""
+"""The fields shared by the live routes, which forecast from a floor or call queue as it is now."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -38,7 +38,10 @@ def _known_format(version: int) -> int:
 Format = Annotated[int, AfterValidator(_known_format), Whole]
 At = Annotated[
     datetime | None,
-    Field(description="That moment, with the offset of `now`. Null past the year 9999."),
+    Field(
+        description="That time as a timestamp, with the UTC offset of `now`. Null past the year "
+        "9999."
+    ),
 ]
 
 
@@ -49,21 +52,33 @@ class Questions(Reporting):
         description="The unit of every duration and rate: seconds, minutes, hours or days."
     )
     model: Name | None = Field(
-        None, description="A stored model. The request's fields override its own."
+        None, description="The name of a stored model. The request's fields override the model's."
     )
     format: Format | None = Field(
-        None, description="A model file's version, so that one can be posted as it stands."
+        None,
+        description="The version of a model file. It is accepted so that a file can be posted as "
+        "it is.",
     )
-    description: str | None = Field(None, max_length=2_000, description="A note for people.")
-    fit: dict[str, Any] | None = Field(None, description="How `fit` made the model, for people.")
+    description: str | None = Field(
+        None, max_length=2_000, description="A note for people. It does not affect the answer."
+    )
+    fit: dict[str, Any] | None = Field(
+        None, description="A record of how `fit` made the model. It does not affect the answer."
+    )
     calibration: Calibration | None = Field(
-        None, description="Written by `fit`. Null turns off a model's."
+        None,
+        description="A correction that `fit` learned from past outcomes. Null turns off the stored "
+        "model's.",
     )
     now: Timestamp | None = Field(
-        None, description="When the state was read. Default: the server's clock, in UTC."
+        None,
+        description="The moment that the request describes. Default: the server's clock, in UTC.",
     )
     deadlines: list[Deadline] = Field(
-        [], max_length=MAX_POINTS, description="Durations from now, or timestamps."
+        [],
+        max_length=MAX_POINTS,
+        description="Timestamps, or durations from now. `on_time` gives the chance of meeting "
+        "each.",
     )
 
 
@@ -85,7 +100,9 @@ class StationShare(Part):
     name: str = Field(description="The station.")
     mean_wait: float = Field(description="The order's expected wait here, over all its visits.")
     mean_service: float = Field(description="Its expected service here, over all its visits.")
-    visits: float = Field(description="Its expected number of visits: below 1 on a branch.")
+    visits: float = Field(
+        description="Its expected number of visits: below 1 if it may skip this station."
+    )
 
 
 class Answer(Part):
@@ -116,7 +133,7 @@ def answer_fields(
     deadlines = [clock.duration(due) for due in asked.deadlines]
     fields = reported(asked, deadlines, distribution, caveats)
     promised = (fields["promise"], *fields["percentiles"])
-    # From the times before rounding, which in days would carry 17:00:00 to 17:00:01.
+    # Use the unrounded times: a duration rounded up in days could turn 17:00:00 into 17:00:01.
     for point, duration in zip(promised, distribution.quantile(asked.levels).tolist(), strict=True):
         point["at"] = clock.second_after(duration)
     for point, due in zip(fields["on_time"], asked.deadlines, strict=True):

@@ -16,7 +16,7 @@ Reply = TypeVar("Reply", bound=BaseModel)
 
 @dataclass(frozen=True)
 class Operation(Generic[Request, Reply]):
-    """The docstring of `compute` is the route's description."""
+    """A route's path, schemas and function. The docstring of `compute` is its description."""
 
     path: str
     summary: str
@@ -24,8 +24,8 @@ class Operation(Generic[Request, Reply]):
     answer: type[Reply]
     compute: Callable[[Request], Reply]
     example: dict[str, Any]
-    parameters: tuple[Parameter, ...] = ()  # with any, it has a GET route too
-    unreported: tuple[str, ...] = ()  # refused in a request, but passed over in a model
+    parameters: tuple[Parameter, ...] = ()  # of its GET route, if it has one
+    unreported: tuple[str, ...] = ()  # fields refused in a request, but skipped in a stored model
     is_quick: bool = False  # it takes milliseconds, and must never wait behind slow work
 
     @property

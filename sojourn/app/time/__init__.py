@@ -1,4 +1,5 @@
 """The clock, time zones and working hours.
 
-The engine counts working time from now. This package turns that into moments, and back.
+The engine knows only working time: durations from now, in which the site never closes. This package
+turns those into moments on the clock, and back.
 """

@@ -1,4 +1,4 @@
-"""Between durations in the request's unit and moments on the clock."""
+"""Converts between durations in the request's unit and moments on the clock."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -14,7 +14,7 @@ SECONDS_IN: dict[TimeUnit, int] = {"seconds": 1, "minutes": 60, "hours": 3600, "
 
 @dataclass(frozen=True)
 class Clock:
-    """Moments keep the offset of `now`."""
+    """A request's `now` and time unit. The moments that it returns have the UTC offset of `now`."""
 
     now: datetime
     unit: TimeUnit
@@ -27,16 +27,16 @@ class Clock:
         return (moment - self.now).total_seconds() / SECONDS_IN[self.unit]
 
     def duration(self, due: float | datetime) -> float:
-        """For a time that a request may give in either form."""
+        """The duration from now, whether the request gave a duration or a timestamp."""
         return self.until(due) if isinstance(due, datetime) else due
 
     def point(self, due: float | datetime) -> dict[str, Any]:
-        """That time in both forms, as answers give it."""
+        """That time as both a duration and a timestamp, as answers give it."""
         at = due if isinstance(due, datetime) else self.after(due)
         return {"duration": rounded(self.duration(due), 12), "at": at}
 
     def after(self, duration: float) -> datetime | None:
-        """None outside the years 1 to 9999."""
+        """The moment this long after now, or None outside the years 1 to 9999."""
         try:
             return self.now + timedelta(seconds=duration * SECONDS_IN[self.unit])
         except OverflowError:

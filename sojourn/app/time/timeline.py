@@ -1,8 +1,8 @@
-"""Between working time and time on the clock.
+"""Converts between working time, which stops while the site is closed, and time on the clock.
 
-The calendar is unrolled from now into a table of open spans, only as far as a question needs.
-Wall times and instants are whole seconds from the start of the year 1, a Monday: unlike datetimes,
-they cannot overflow.
+The calendar is unrolled from now into a table of open spans, only as far as a question needs. A
+wall time is what the site's clocks show, and an instant is the same moment in UTC. Both are whole
+seconds from the start of the year 1, a Monday: unlike datetimes, they cannot overflow.
 """
 
 from bisect import bisect_left
@@ -38,7 +38,10 @@ class WorkingHours(Protocol):
 
 
 def instant_of(wall: int, zone: tzinfo) -> int:
-    """When the zone's clocks first reach or pass a wall time. This never reverses two times."""
+    """The instant at which the zone's clocks first reach or pass a wall time.
+
+    A later wall time never gives an earlier instant, even when the clocks change.
+    """
     before, after = _offset(wall, zone), _offset(wall, zone, fold=1)
     if after <= before:
         return wall - before
@@ -48,7 +51,7 @@ def instant_of(wall: int, zone: tzinfo) -> int:
 
 
 def instant_now(clock: Clock) -> int:
-    """Rounded down to the second."""
+    """The instant of `now`, rounded down to the second."""
     wall = clock.now.replace(tzinfo=None) - datetime.min
     return (wall - (clock.now.utcoffset() or timedelta())) // _SECOND
 
@@ -102,7 +105,7 @@ class _Spans:
 
 
 class Timeline:
-    """All durations run from now, in the clock's unit. With no calendar, nothing changes.
+    """Converts durations from now, in the clock's unit. With no calendar they are unchanged.
 
     Negative, infinite and NaN durations pass through every conversion as they are.
     """
@@ -113,7 +116,7 @@ class Timeline:
         self.horizon = HORIZON_DAYS * DAY / SECONDS_IN[clock.unit]
 
     def worked(self, elapsed: ArrayLike) -> Floats:
-        """The working time in each clock duration. Past the horizon, it keeps its mean rate."""
+        """The working time in each clock duration. Past the horizon, it grows at its mean rate."""
         at = np.asarray(elapsed, dtype=float)
         if not (spans := self._covering(elapsed=_largest(at))):
             return at
@@ -147,7 +150,7 @@ class Timeline:
         if distribution.cdf(spans.done[-1]) < 1 - NEGLIGIBLE:
             raise _beyond_horizon()
         work = replace(distribution, times=np.minimum(distribution.times, spans.done[-1]))
-        # The knots are sorted, so it is quicker to place the closings among them than the reverse.
+        # The distribution's times are sorted, so it is quickest to look up the closings in them.
         places = np.searchsorted(work.times, spans.done + spans.done * SAME_TIME, side="right")
         span = np.repeat(np.arange(places.size), np.diff(places, prepend=0))
         times = spans.on_the_clock(work.times, span)
@@ -177,6 +180,7 @@ class Timeline:
         return self._spans
 
     def _holding(self, work: Floats) -> _Spans | None:
+        """The table, extended to hold all this work. Work past the horizon is refused."""
         most = _largest(work)
         spans = self._covering(worked=most)
         if spans and most > spans.done[-1] * (1 + SAME_TIME):

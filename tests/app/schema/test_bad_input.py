@@ -36,7 +36,7 @@ def wrong(pointer, value, advice, at=None, also=None):
         wrong("/stations/0/service/scv", ABSENT, "Give the spread"),
         wrong("/stations/0/service/sd", 1, "not both"),
         wrong("/stations/0/service", {"mean": 1, "sd": 60}, "SCV", "/stations/0/service/sd"),
-        wrong("/stations/0/service/samples", [1], "whole law", "/stations/0/service/mean"),
+        wrong("/stations/0/service/samples", [1], "enough by itself", "/stations/0/service/mean"),
         wrong("/stations/0/service", {"samples": [0]}, "mean is 0", "/stations/0/service/samples"),
         wrong("/stations/0/servers", True, "whole number, not true"),
         wrong("/stations/0/servers", 2.5, "whole number, not 2.5"),

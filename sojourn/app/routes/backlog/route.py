@@ -14,7 +14,7 @@ from sojourn.app.routes.backlog.schema import (
     OrderForecast,
     TruckCount,
 )
-from sojourn.app.routes.floor.orders import OrderBook
+from sojourn.app.routes.floor.order_book import OrderBook
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.departures import departures
 from sojourn.app.schema.calibration import fading
@@ -29,7 +29,7 @@ from sojourn.engine.rounding import rounded, rounded_up
 from sojourn.engine.sampling.budget import wide_error
 
 MAX_FORECASTS = 220_000  # waiting and in service. Each takes about 4 kB while it is answered
-_DIGITS = 6  # the futures are float32
+_DIGITS = 6  # the simulated end times are float32
 
 
 def backlog(request: BacklogRequest) -> BacklogAnswer:
@@ -40,27 +40,27 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     if count > MAX_FORECASTS:
         message = f"The floor holds {count:,} orders; /backlog lists {MAX_FORECASTS:,} at most."
         raise Refusal(message, "stations")
-    book = OrderBook(state)
+    order_book = OrderBook(state)
     snapshot.check_staffed(snapshot.routing.reachable_from(p.station for p in snapshot.all_places))
     ends, faded = np.zeros((2, 0)), 0
-    if book.places:
+    if order_book.places:
         sampler = AllOrders(snapshot, note_closures=bool(state.correction))
         sampled = sampler.sampled(tolerance=request.tolerance, seed=request.seed or 0)
-        ends, faded = sampled.ends, book.calibrate(sampled)
-    error = sampling_error(len(ends)) if book.places else 0.0
+        ends, faded = sampled.ends, order_book.calibrate(sampled)
+    error = sampling_error(len(ends)) if order_book.places else 0.0
     caveats = [
         *state.assumptions(
             can_be_overtaken=snapshot.can_be_overtaken,
-            waiting=len(book.places),
-            has_faded=faded > len(book.places) / 2,
+            waiting=len(order_book.places),
+            has_faded=faded > len(order_book.places) / 2,
         ),
         *state_caveats(snapshot),
         *wide_error(error, request.tolerance),
-        *fading(faded, len(book.places)),
+        *fading(faded, len(order_book.places)),
     ]
     last = [_shortest_within_rounding(end) for end in ends.max(axis=1, initial=0.0).tolist()]
     if np.isfinite(last).all():
-        work = Distribution.from_samples(last) if book.places else Distribution.certain(0.0)
+        work = Distribution.from_samples(last) if order_book.places else Distribution.certain(0.0)
         cleared = state.timeline.on_the_clock(work)
         fields = answer_fields(request, state.clock, cleared, "simulation", caveats)
         all_done, warnings = AllDone.model_validate(fields), fields["warnings"]
@@ -74,7 +74,7 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     trucks = departures(request.pickups, state.clock, request.calendar, until)
     moments = [*request.deadlines, *(truck.at for truck in trucks)]
     counts = _counts(state, ends, moments)
-    orders = _orders(state, book, ends)
+    orders = _orders(state, order_book, ends)
     return BacklogAnswer(
         time_unit=request.time_unit,
         now=state.clock.now,
@@ -115,16 +115,20 @@ def _counts(
     ]
 
 
-def _orders(state: State, book: OrderBook, ends: np.ndarray) -> list[OrderForecast]:
+def _orders(state: State, order_book: OrderBook, ends: np.ndarray) -> list[OrderForecast]:
     confidence, clock = state.request.confidence, state.clock
     promises = state.timeline.elapsed(futures.quantiles(ends, confidence))
-    chances = futures.on_time(ends, book.work_allowed).mean(axis=0)
-    points = {due: clock.point(due) for due in set(book.deadlines) if due is not None}
+    chances = futures.on_time(ends, order_book.work_allowed).mean(axis=0)
+    points = {due: clock.point(due) for due in set(order_book.deadlines) if due is not None}
     # An order with no deadline is at no risk. Among equals, the latest comes first.
-    ranking = np.lexsort((-promises, np.where(np.isnan(book.work_allowed), 2.0, chances)))
+    ranking = np.lexsort((-promises, np.where(np.isnan(order_book.work_allowed), 2.0, chances)))
     orders = []
     for number in ranking.tolist():
-        place, due, chance = book.places[number], book.deadlines[number], float(chances[number])
+        place, due, chance = (
+            order_book.places[number],
+            order_book.deadlines[number],
+            float(chances[number]),
+        )
         promise = None
         if isfinite(duration := float(promises[number])):
             promise = {
@@ -133,7 +137,7 @@ def _orders(state: State, book: OrderBook, ends: np.ndarray) -> list[OrderForeca
                 "at": clock.second_after(duration),
             }
         forecast = {
-            "id": book.ids[number],
+            "id": order_book.ids[number],
             "station": state.request.stations[place.station].name,
             "ahead": place.ahead,
             "promise": promise,

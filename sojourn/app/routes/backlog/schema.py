@@ -15,25 +15,38 @@ from sojourn.app.time.clock import TimeUnit
 class BacklogRequest(FloorState):
     """What is on the floor now. No new order is added unless `order` is given."""
 
-    method: Literal["auto", "simulation"] = Field("auto", description="It is always sampled.")
+    method: Literal["auto", "simulation"] = Field(
+        "auto", description="Both choices simulate the floor."
+    )
 
 
 class OrderForecast(Part):
-    """One order. Those that are not listed are told apart by `station` and `ahead`."""
+    """One order's forecast. Orders that have no `id` are told apart by `station` and `ahead`."""
 
     id: str | int | None = Field(description="As in `orders`, or null.")
-    station: str = Field(description="Where it is. If it is split, the part with most before it.")
+    station: str = Field(
+        description="Where it is. For a split order, where the part with the most orders ahead of "
+        "it is."
+    )
     ahead: int | None = Field(description="How many wait before it. Null if it is in service.")
-    promise: Promise | None = Field(description="Null if a roster may leave it never done.")
+    promise: Promise | None = Field(
+        description="The time that is met with the asked confidence. Null if a roster ends with no "
+        "servers, so that the order may never be done."
+    )
     on_time: DatedOnTime | None = Field(
-        description="For its own deadline, else the first of `deadlines`, else the next truck."
+        description="The chance of meeting its own deadline, or else the first of `deadlines`, or "
+        "else the next pickup. Null if it has none of these."
     )
     at_risk: bool = Field(description="Whether that chance is below the asked confidence.")
 
 
 class Count(Part):
-    expected_orders: float = Field(description="How many of these orders are done by then.")
-    expected_orders_error: float = Field(description="Bounds that mean's error at 95% confidence.")
+    expected_orders: float = Field(
+        description="How many of these orders are expected to be done by then."
+    )
+    expected_orders_error: float = Field(
+        description="How far sampling may have put that number off, at 95% confidence."
+    )
 
 
 class DeadlineCount(Count):
@@ -63,9 +76,16 @@ class BacklogAnswer(Part):
     now: datetime = Field(description="The moment from which durations run.")
     order_count: int = Field(description="How many orders there are.")
     at_risk_count: int = Field(description="How many of them are at risk.")
-    deadlines: list[DeadlineCount] = Field(description="One for each of the request's.")
-    pickups: list[TruckCount] = Field(description="The departures until all are done.")
-    all_done: AllDone | None = Field(description="Null if a roster may leave some never done.")
+    deadlines: list[DeadlineCount] = Field(
+        description="The orders done by each of the request's `deadlines`."
+    )
+    pickups: list[TruckCount] = Field(
+        description="The orders ready for each departure, until all are done."
+    )
+    all_done: AllDone | None = Field(
+        description="When the last order is done. Null if a roster ends with no servers, so that "
+        "some may never be."
+    )
     method: str = Field("simulation", description="The method that gave the answer.")
     calibrated: bool = Field(description="Whether a calibration was applied.")
     probability_error: ProbabilityError

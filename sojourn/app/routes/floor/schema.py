@@ -5,10 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from sojourn.app.routes.pickups.schema import Pickups
+from sojourn.app.schema.arrivals import Arrivals
 from sojourn.app.schema.calendar import Calendar
 from sojourn.app.schema.fields import Deadline, Duration, Name, Orders, Probability, Schema, Servers
-from sojourn.app.schema.laws import Arrivals, Staffed
 from sojourn.app.schema.live import Questions
+from sojourn.app.schema.servers import Staffed
 from sojourn.engine.limits import MAX_ORDERS, MAX_PACE_CV, MAX_STATIONS
 from sojourn.engine.refusal import Refusal
 
@@ -31,9 +32,14 @@ OrderId = Annotated[
 
 
 class Change(Schema):
-    """From this time on, the station has so many servers. One who leaves first ends the order."""
+    """A change in a station's number of servers.
 
-    at: Deadline = Field(description="A timestamp, or a duration from now on the clock.")
+    A worker whose shift ends finishes the order in hand first.
+    """
+
+    at: Deadline = Field(
+        description="When: a timestamp, or a duration from now that includes closed hours."
+    )
     servers: Servers = Field(description="The new number, which may be 0.")
 
 
@@ -45,8 +51,9 @@ class StationState(Staffed):
     next: dict[Name, Probability] | None = Field(
         None,
         max_length=MAX_STATIONS,
-        description="The chance of going on to each station. The remainder leaves, so `{}` is an "
-        "exit. Default: the next station listed; the last one is an exit.",
+        description="Where orders go from here: each station's name, with the chance of going "
+        "there. The remaining orders are done, so `{}` is an exit. Default: the next "
+        "station listed; the last one is an exit.",
     )
     roster: list[Change] = Field(
         [], max_length=MAX_CHANGES, description="Coming changes in the number of servers."
@@ -58,10 +65,14 @@ class PartPlace(Schema):
 
     station: Name | None = Field(None, description="Its station. Default: the first.")
     ahead: Orders | None = Field(
-        None, description="It is one of that station's `queue`, with this many before it."
+        None,
+        description="If it is waiting: how many are ahead of it. The station's `queue` must count "
+        "it too.",
     )
     elapsed: Duration | None = Field(
-        None, description="It is one of those in service there, and has been for this long."
+        None,
+        description="If it is being worked on: for how long so far. It counts as one of those in "
+        "service there.",
     )
 
 
@@ -69,7 +80,8 @@ class OrderPlace(PartPlace):
     """Where an order is: in one place, or in `parts`."""
 
     id: OrderId | None = Field(
-        None, description="Its name. Alone in `order`, it picks from `orders`."
+        None,
+        description="The order's id. In `order`, an id by itself selects that one of `orders`.",
     )
     parts: list[PartPlace] | None = Field(
         None,
@@ -85,9 +97,11 @@ class OrderPlace(PartPlace):
 
 
 class ListedOrder(OrderPlace):
-    """An order that is known by itself."""
+    """An order that is listed individually, and not just counted in a `queue`."""
 
-    deadline: Deadline | None = Field(None, description="Its own: a timestamp or a duration.")
+    deadline: Deadline | None = Field(
+        None, description="This order's deadline: a timestamp, or a duration from now."
+    )
 
 
 class FloorState(Questions):
@@ -98,13 +112,13 @@ class FloorState(Questions):
         max_length=MAX_STATIONS,
         description="The stations. Orders enter at the first.",
     )
-    arrivals: Arrivals | None = Field(None, description="Later orders. Default: none.")
+    arrivals: Arrivals | None = Field(None, description="Orders still to come. Default: none.")
     orders: list[ListedOrder] = Field(
         [],
         max_length=MAX_ORDERS,
         fail_fast=True,
-        description="Orders with an id, a deadline or parts. Those with a `station` alone join "
-        "its queue in this order, behind its `queue`.",
+        description="Orders that need their own id, deadline or parts. Those that give a `station` "
+        "but no place in it join the back of its `queue`, in the order listed.",
     )
     order: OrderPlace | None = Field(
         None, description="The order in question. On /promise the default is a new one."
@@ -113,8 +127,9 @@ class FloorState(Questions):
         None,
         ge=0,
         le=MAX_PACE_CV,
-        description="Good days and bad days: working time is multiplied by a lognormal factor of "
-        "mean 1 with this coefficient of variation.",
+        description="How much the whole floor's pace varies from day to day: 0.1 is about 10%. "
+        "Working time is multiplied by a lognormal factor with mean 1 and this "
+        "standard deviation.",
     )
     calendar: Calendar | None = Field(None, description="Working hours. Default: always open.")
     pickups: Pickups = Field([], description="Carriers' departures.")

@@ -1,4 +1,4 @@
-"""From the request's floor to the engine's, with the assumptions made on the way."""
+"""Turns the request's floor into the engine's, and reports the assumptions made on the way."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ class State:
 
     @cached_property
     def floor(self) -> Floor:
-        """For the order in question."""
+        """The floor as /promise needs it, with one order singled out."""
         order = _order(self.request.order or OrderPlace())
         if self.picked is not None:
             order = self._listed[self.picked]
@@ -53,7 +53,7 @@ class State:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        """For every order. The last listed is `order`, if that is given and is not in `orders`."""
+        """The floor with all its orders. If `order` is not one of `orders`, it is listed last."""
         own = (_order(self.request.order),) if self.request.order and self.picked is None else ()
         pace = self.request.pace_cv or 0.0
         return Snapshot(self._stations, self._listed + own, self._gaps, pace, bool(own))
@@ -61,7 +61,11 @@ class State:
     def assumptions(
         self, *, can_be_overtaken: bool, waiting: int, has_faded: bool
     ) -> Iterator[Caveat]:
-        """The forecast depends on `waiting` orders. `has_faded` is said of the correction."""
+        """Warnings about what was assumed.
+
+        `waiting` is how many orders the forecast depends on. `has_faded` says that the state is too
+        unfamiliar for the calibration's correction to apply in full.
+        """
         request = self.request
         queued = {part.station for order in self._listed for part in order.parts or [order]}
         for state in request.stations:
@@ -115,12 +119,15 @@ class State:
             )
 
     def _last_rostered(self, state: StationState) -> int | None:
-        """The servers by the latest change that is past, if there is one."""
+        """The number of servers in the roster's latest past change, if it has one."""
         past = [(self.clock.duration(change.at), change.servers) for change in state.roster]
         return max((change for change in past if change[0] < 0), default=(0.0, None))[1]
 
     def _roster(self, state: StationState) -> tuple[tuple[float, int], ...]:
-        """Changes while the site is closed all fall at one working time, and the last holds."""
+        """The coming changes, in working time.
+
+        Changes while the site is closed all fall at one working time, and the last of them holds.
+        """
         by_time: dict[float, int] = {}
         for index, change in enumerate(state.roster):
             time = rounded(self.clock.duration(change.at), 12)

@@ -1,4 +1,4 @@
-"""From pickups to the departures that matter, each with its dates."""
+"""Expands pickups into departures, each with its ship date and delivery date."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -75,7 +75,10 @@ def departures(
 def zoneless(
     pickups: Sequence[Pickup], calendar: Calendar | None, clock: Clock
 ) -> Iterator[Caveat]:
-    """An offset is not a zone: it may be UTC's and not the site's, and the clocks never change."""
+    """Warn of weekly pickups with no time zone.
+
+    They use the offset of `now`, which may not be the site's and ignores daylight saving.
+    """
     carriers = [f"'{pickup.carrier}'" for pickup in pickups if pickup.time and not pickup.timezone]
     if carriers and not calendar:
         yield Caveat(

@@ -1,4 +1,4 @@
-"""The chance of making each departure, and how long an order for it can wait."""
+"""The chance of making each departure, and the last moment to order for it."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta

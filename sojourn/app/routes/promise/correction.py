@@ -1,4 +1,4 @@
-"""One order's forecast, after the request's calibration."""
+"""Applies the request's calibration to one order's forecast."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from sojourn.engine.refusal import Caveat
 
 
 def corrected_forecast(state: State, model: Forecast) -> tuple[Forecast, bool]:
-    """The forecast with its doubts, and whether the correction has faded."""
+    """The corrected forecast with its warnings, and whether the correction has faded."""
     request, floor = state.request, state.floor
     if not state.correction:
         return model, False

@@ -4,7 +4,7 @@ from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.shipping import shipping
 from sojourn.app.routes.promise.correction import corrected_forecast
 from sojourn.app.routes.promise.schema import PromiseAnswer, PromiseRequest
-from sojourn.app.routes.promise.shares import station_shares
+from sojourn.app.routes.promise.station_shares import station_shares
 from sojourn.app.schema.live import answer_fields
 from sojourn.app.schema.operation import Operation
 from sojourn.app.schema.reading.query import QUESTIONS, Parameter

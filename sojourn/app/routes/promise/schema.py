@@ -11,7 +11,11 @@ from sojourn.engine.floor.methods import Method
 class PromiseRequest(FloorState):
     """What is on the floor now."""
 
-    method: Method = Field("auto", description="`auto` takes the most accurate that applies.")
+    method: Method = Field(
+        "auto",
+        description="How to compute the forecast. `auto` takes the most accurate method that "
+        "applies.",
+    )
 
 
 class PromiseAnswer(Answer):
@@ -27,5 +31,5 @@ class PromiseAnswer(Answer):
     shipment: TruckChance | None = Field(
         None,
         exclude_if=lambda truck: truck is None,
-        description="The first of them that is made at the asked confidence, if any is.",
+        description="The first departure that the order makes with the asked confidence, if any.",
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.app.routes.staffing.question import goal_of, permits_of, target_of
+from sojourn.app.routes.staffing.goal import goal_of, permits_of, target_of
 from sojourn.app.routes.staffing.schema import (
     UNREPORTED,
     Addition,
@@ -32,10 +32,10 @@ _DIGITS = 6
 
 
 def staffing(request: StaffingRequest) -> StaffingAnswer:
-    """Rank the ways to move people by the orders that are then on time, or one order's chance."""
+    """Rank ways to move people, by how many orders are then on time or by one order's chance."""
     state, goal = goal_of(request)
     snapshot = goal.snapshot
-    moves, additions, futures = advise(
+    moves, additions, sample_count = advise(
         goal,
         list(permits_of(request, snapshot)),
         request.most_moved,
@@ -54,7 +54,7 @@ def staffing(request: StaffingRequest) -> StaffingAnswer:
         ),
         *state_caveats(snapshot),
         *_uncounted(goal),
-        *(wide_error(sampling_error(futures), request.tolerance) if gives_chances else ()),
+        *(wide_error(sampling_error(sample_count), request.tolerance) if gives_chances else ()),
         *fading(moves.faded, goal.deadlines.size),
     ]
     steps = [f"{move.workers} from {move.source} to {move.to}" for move in chosen.plan]

@@ -17,7 +17,9 @@ MAX_RULES = 1_000
 UNREPORTED = ("confidence", "percentiles", "curve")
 
 Names = Annotated[list[Name], Field(min_length=1, max_length=MAX_STATIONS)]
-Error = Annotated[float, Field(description="Bounds that figure's error at 95% confidence.")]
+Error = Annotated[
+    float, Field(description="How far sampling may have put that figure off, at 95% confidence.")
+]
 
 # "from" is a keyword, and refusals find a field by its name, not by an alias.
 _FROM: dict[str, Any] = {"from": (Name, Field(description="The station that they leave."))}
@@ -28,7 +30,9 @@ class MoveRule(_Leaving):
     """Who may move where."""
 
     to: Names = Field(description="The stations that they may go to.")
-    most: Servers | None = Field(None, description="How many may go, in all. Default: everyone.")
+    most: Servers | None = Field(
+        None, description="How many may go, in all. Default: no limit but `most_moved`."
+    )
     time: Annotated[Duration | None, TIME] = Field(
         None, description="The working time that this move takes. Default: `move_time`."
     )
@@ -37,9 +41,12 @@ class MoveRule(_Leaving):
 class StaffingRequest(FloorState):
     """The floor, a deadline, and who may move. With `order`, only that order's chance counts."""
 
-    method: Literal["auto", "simulation"] = Field("auto", description="It is always sampled.")
+    method: Literal["auto", "simulation"] = Field(
+        "auto", description="Both choices simulate the floor."
+    )
     deadline: Deadline | None = Field(
-        None, description="For orders with none of their own. Default: the next truck."
+        None,
+        description="The deadline of orders that have none of their own. Default: the next pickup.",
     )
     moves: list[MoveRule] | None = Field(
         None, max_length=MAX_RULES, description="Who may move where. Default: anyone, anywhere."
@@ -52,8 +59,9 @@ class StaffingRequest(FloorState):
     )
     target: Level | None = Field(
         None,
-        description="Asks how many more people give this chance that `order` is on time or, "
-        "without `order`, that every order is.",
+        description="A chance, such as 0.9. The answer then says how many people to add so that "
+        "`order` is on time with this chance or, without `order`, so that all orders "
+        "are.",
     )
     most_added: Annotated[int, Whole] = Field(
         10, ge=1, le=MAX_ADDED, description="The most people that may be added for `target`."
@@ -85,7 +93,10 @@ class Move(Part):
 
 
 class Value(Part):
-    value: float = Field(description="The expected orders on time, or the order's chance.")
+    value: float = Field(
+        description="The expected number of orders on time or, with `order`, its chance of being "
+        "on time."
+    )
     value_error: Error
 
 
@@ -94,12 +105,15 @@ class RankedPlan(Value):
 
     plan: list[Move] = Field(description="Who goes where.")
     workers: int = Field(description="How many move in all.")
-    gain: float = Field(description="The value less the baseline's, in the same futures.")
+    gain: float = Field(
+        description="How much `value` exceeds the baseline's. Both are simulated with the same "
+        "random numbers, so the comparison is fair."
+    )
     gain_error: Error
 
 
 class Recommendation(RankedPlan):
-    """The smallest plan that is as good as the best. To leave things be, `plan` is empty."""
+    """The smallest plan that is as good as the best. `plan` is empty if nobody should move."""
 
     text: str = Field(description="The advice in one sentence.")
 
@@ -110,26 +124,29 @@ class Addition(Part):
 
 
 class TargetAnswer(Part):
-    """The fewest more people that reach the target with nobody moved, or else the best found."""
+    """The fewest extra people who reach `target` with nobody moved, or else the best found."""
 
     text: str = Field(description="The advice in words.")
     reached: bool = Field(description="Whether the target is reached within `most_added`.")
     workers: int = Field(description="How many are added in all.")
-    add: list[Addition] = Field(description="Where.")
-    probability: float = Field(description="The chance with them.")
+    add: list[Addition] = Field(description="How many join each station.")
+    probability: float = Field(description="The chance of being on time with the extra people.")
     probability_error: Error
     baseline_probability: float = Field(description="The chance without them.")
 
 
 class StaffingAnswer(Part):
-    """Later arrivals compete with the orders now in the building, and are not counted."""
+    """Staffing advice for the orders now in the building.
+
+    Later arrivals compete with them, and are not counted.
+    """
 
     time_unit: TimeUnit = Field(description="The unit of every duration.")
     now: datetime = Field(description="The moment from which durations run.")
     aim: Literal["expected_orders", "probability"] = Field(description="What each `value` is.")
     order_count: int = Field(description="How many orders count: those with a deadline, or 1.")
     recommendation: Recommendation = Field(description="What to do.")
-    baseline: Value = Field(description="With nobody moved.")
+    baseline: Value = Field(description="The result if nobody moves.")
     moves: list[RankedPlan] = Field(description="The best plans found, largest gain first.")
     exhaustive: bool = Field(description="Whether every plan of moves that could gain was tried.")
     target: TargetAnswer | None = Field(description="Null unless the request has a `target`.")

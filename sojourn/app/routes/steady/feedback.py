@@ -6,8 +6,8 @@ from pydantic import Field, TypeAdapter, field_validator
 
 from sojourn.app.routes.steady.schema import DIGITS, SteadyAnswer, SteadyQuestions, steady_fields
 from sojourn.app.schema.fields import Probability, Whole
-from sojourn.app.schema.laws import Mean
 from sojourn.app.schema.operation import Operation
+from sojourn.app.schema.service import Mean
 from sojourn.engine.rounding import rounded
 from sojourn.engine.steady.feedback import MAX_PASSES, MAX_STAGES, FeedbackQueue, feedback_sojourn
 
@@ -45,10 +45,12 @@ class FeedbackAnswer(SteadyAnswer):
     mean_pass: float = Field(description="The mean time of any one pass, with its wait.")
     expected_passes: float = Field(description="The mean number of passes of a random job.")
     pass_correlation: float | None = Field(
-        description="Between the times of a job's successive passes. Null if no job makes two."
+        description="The correlation between the times of a job's successive passes. Null if no "
+        "job makes two."
     )
     correlation_by_lag: list[float] = Field(
-        description=f"Between passes 1, 2, … {LAGS} apart, as far as any job goes."
+        description=f"The correlation between the times of passes that are 1, 2, … {LAGS} apart. "
+        "The list is shorter if no job makes that many passes."
     )
 
 

@@ -10,8 +10,8 @@ from sojourn.app.routes.steady.schema import (
     steady_fields,
 )
 from sojourn.app.schema.answers import Part
-from sojourn.app.schema.laws import Service
 from sojourn.app.schema.operation import Operation
+from sojourn.app.schema.service import Service
 from sojourn.engine.rounding import rounded
 from sojourn.engine.steady.fork_join.methods import Method, job_time
 from sojourn.engine.steady.fork_join.model import MAX_BRANCHES, ForkJoin
@@ -39,12 +39,12 @@ class MeanBounds(Part):
     lower: float = Field(description="The larger of `even_arrivals` and any branch's mean.")
     upper: float = Field(description="`independent`, or else the sum of the branches' means.")
     even_arrivals: float | None = Field(
-        description="Baccelli and Makowski's L: the mean if jobs came at even gaps. Null unless "
-        "service is phase-type."
+        description="The mean if jobs came at even gaps, which is Baccelli and Makowski's lower "
+        "bound. Null unless service is phase-type."
     )
     independent: float | None = Field(
-        description="Their U: the mean if the queues were independent. Null unless service is "
-        "phase-type."
+        description="The mean if the queues were independent, which is Baccelli and Makowski's "
+        "upper bound. Null unless service is phase-type."
     )
 
 

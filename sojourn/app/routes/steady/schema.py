@@ -17,8 +17,8 @@ from sojourn.app.schema.answers import (
     reported,
 )
 from sojourn.app.schema.fields import Duration
-from sojourn.app.schema.laws import Service
 from sojourn.app.schema.problems import within
+from sojourn.app.schema.service import Service
 from sojourn.app.time.clock import TimeUnit
 from sojourn.engine.laws.law import Law
 from sojourn.engine.refusal import Refusal
@@ -34,10 +34,12 @@ class SteadyQuestions(Reporting):
     """The fields that every steady-state request has."""
 
     arrival_rate: float = Field(
-        ge=1e-15, le=1e9, description="Poisson arrivals for each time unit."
+        ge=1e-15,
+        le=1e9,
+        description="Jobs per time unit. They arrive at random (a Poisson process).",
     )
     time_unit: TimeUnit | None = Field(
-        None, description="A label, repeated in the answer. Any one unit serves for all numbers."
+        None, description="Only a label, repeated in the answer. Use one unit for all the numbers."
     )
     deadlines: list[Duration] = Field(
         [], max_length=MAX_POINTS, description="Durations from a job's arrival."
@@ -50,8 +52,8 @@ class SteadyAnswer(Part):
     time_unit: TimeUnit | None = Field(description="As in the request.")
     mean: float = Field(description="The expected time.")
     mean_error: float | None = Field(
-        description="Bounds the mean's numerical error at 95% confidence. Null for an "
-        "approximation whose error is unknown."
+        description="How far the mean may be off through sampling or numerical error, at 95% "
+        "confidence. Null for an approximation whose error is unknown."
     )
     sd: float | None = Field(None, description="Its standard deviation.")
     promise: Promised | None = Field(None, description="The time met with the asked confidence.")
@@ -64,7 +66,7 @@ class SteadyAnswer(Part):
 
 
 def law_at(service: Service, *location: str | int) -> Law:
-    """The papers' laws are phase-type, so here that is the default family."""
+    """The service time's law. The default is phase-type, which the published methods assume."""
     with within(*location):
         return service.law("phase-type")
 

@@ -12,8 +12,8 @@ from sojourn.app.routes.steady.schema import (
     steady_fields,
 )
 from sojourn.app.schema.answers import Part
-from sojourn.app.schema.laws import Service
 from sojourn.app.schema.operation import Operation
+from sojourn.app.schema.service import Service
 from sojourn.engine.rounding import rounded
 from sojourn.engine.steady.server_database import Network, NetworkMethod, time_in_network
 from sojourn.engine.steady.server_database.network import MAX_FEEDBACK
@@ -23,7 +23,7 @@ _BEYOND = {"deadlines", "percentiles", "confidence", "curve", "tolerance", "seed
 
 
 class ServerDatabaseRequest(SteadyQuestions):
-    """A server that shares its time, and a database that jobs query between turns there."""
+    """A server that works on all its jobs at once, and a database that they query in turn."""
 
     feedback: float = Field(
         ge=0,
@@ -32,17 +32,17 @@ class ServerDatabaseRequest(SteadyQuestions):
         "and then another to the server. Otherwise the job leaves.",
     )
     server: Service = Field(
-        description="The work of one visit to the processor-sharing node. The default "
-        "`distribution` is `phase-type`."
+        description="The time that one visit to the server would take with no other job there. The "
+        "default `distribution` is `phase-type`."
     )
     database: Service = Field(
-        description="The work of one visit to the first-come, first-served node. The default "
-        "`distribution` is `phase-type`."
+        description="The time of one query, without its wait. The database takes them one at a "
+        "time, as they come. The default `distribution` is `phase-type`."
     )
     method: NetworkMethod = Field(
         "auto",
         description="`auto` and `simulation` give the whole distribution. `ia`, `sc`, `wa` and "
-        "`wac` are the paper's approximations, and give only means.",
+        "`wac` are published approximations, and give only means.",
     )
 
 

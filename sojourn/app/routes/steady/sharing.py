@@ -11,8 +11,8 @@ from sojourn.app.routes.steady.schema import (
     law_at,
     steady_fields,
 )
-from sojourn.app.schema.laws import Service
 from sojourn.app.schema.operation import Operation
+from sojourn.app.schema.service import Service
 from sojourn.engine.limits import MAX_DURATION
 from sojourn.engine.rounding import rounded
 from sojourn.engine.steady.sharing import processor_sharing
@@ -31,7 +31,9 @@ class SharingRequest(SteadyQuestions):
         description="Answer for a job that would take this long alone. Default: a random job.",
     )
     method: Literal["auto"] = Field(
-        "auto", description="Exact for a phase-type law of few phases, and sampled for any other."
+        "auto",
+        description="The answer is exact if `service` is phase-type with few phases, and is "
+        "simulated otherwise.",
     )
 
 

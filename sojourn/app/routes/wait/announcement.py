@@ -10,7 +10,7 @@ from sojourn.app.schema.answers import Part
 Form = Literal["less_than", "about", "between"]
 Change = Literal["first", "longer", "shorter", "none"]
 
-# People say 7 minutes, but 25 and 90. Each step holds up to its limit.
+# People say 7 minutes, but 25 and not 23. Each pair is (up to this many minutes, round to this).
 _STEPS = ((10, 1), (60, 5), (180, 15))
 _LONGEST_STEP = 60
 
@@ -26,11 +26,16 @@ class Announcement(Part):
     """The phrase, and the numbers from which another language can build its own."""
 
     text: str = Field(description="An English phrase, such as `about 4 minutes`.")
-    form: Form = Field(description="The phrase's pattern. Only `between` says the lower number.")
-    lower_minutes: int = Field(description="A wait that is as likely passed as the upper is kept.")
+    form: Form = Field(description="The phrase's pattern. Only `between` uses `lower_minutes`.")
+    lower_minutes: int = Field(
+        description="The low end, rounded down: the wait is at least this long with the asked "
+        "confidence."
+    )
     upper_minutes: int = Field(description="The promise, rounded up to a number that people say.")
     worth_announcing: bool = Field(description="False if it would only repeat `announced`.")
-    change: Change = Field(description="How it differs from what is left of `announced`.")
+    change: Change = Field(
+        description="How this wait compares with `announced`, less the time since then."
+    )
 
 
 def announce(early: float, promise: float, previous: Previous | None = None) -> Announcement:

@@ -1,4 +1,4 @@
-"""From the request's call queue to the engine's, with the assumptions made on the way."""
+"""Turns the request's call queue into the engine's, and reports the assumptions made."""
 
 from collections.abc import Iterator
 

@@ -6,9 +6,11 @@ from pydantic import BeforeValidator, Field
 
 from sojourn.app.routes.wait.announcement import Announcement
 from sojourn.app.schema.answers import Confidence, Notice
+from sojourn.app.schema.arrivals import Rate
 from sojourn.app.schema.fields import TIME, Ages, Duration, Orders, Schema
-from sojourn.app.schema.laws import Mean, Rate, Service, Staffed
 from sojourn.app.schema.live import Answer, Promise, Questions, StationShare
+from sojourn.app.schema.servers import Staffed
+from sojourn.app.schema.service import Mean, Service
 from sojourn.engine.calls import WaitMethod
 from sojourn.engine.learning.correction.calibration import RECENT_WAITS
 
@@ -27,15 +29,15 @@ WrapUp = Annotated[
 
 
 class Patience(Schema):
-    """Every other waiting caller hangs up after an exponential time."""
+    """How long the other callers wait before hanging up. The time is random (exponential)."""
 
-    mean: Mean = Field(description="The mean time that a caller would wait.")
+    mean: Mean = Field(description="The mean time that a caller would wait before hanging up.")
 
 
 class PriorityArrivals(Schema):
-    """A Poisson stream of later callers who are served before everyone now waiting."""
+    """Later callers who go ahead of all those now waiting. They arrive at random (Poisson)."""
 
-    rate: Rate = Field(description="Callers for each time unit.")
+    rate: Rate = Field(description="Callers per time unit.")
 
 
 class Announced(Schema):
@@ -49,15 +51,21 @@ class WaitRequest(Staffed, Questions):
     """A call queue, as one caller finds it. The servers are the agents."""
 
     ahead: Orders = Field(0, description="Callers waiting before this one.")
-    patience: Patience | None = Field(None, description="Default: nobody hangs up.")
-    priority_arrivals: PriorityArrivals | None = Field(None, description="Default: none.")
+    patience: Patience | None = Field(
+        None, description="How soon other callers hang up. Default: nobody does."
+    )
+    priority_arrivals: PriorityArrivals | None = Field(
+        None, description="Later callers who are answered first. Default: none."
+    )
     wrap_up: WrapUp = Field(
-        None, description="The time an agent needs after each call: a law, or a fixed time."
+        None,
+        description="The time an agent needs after each call: a fixed duration, or an object like "
+        "`service`.",
     )
     in_wrap_up: Ages | None = Field(
         None,
-        description="How long each agent now in wrap-up has been. If it is given, `busy` counts "
-        "only the agents on calls.",
+        description="For each agent now in wrap-up, how long it has lasted. If this is given, "
+        "`busy` counts only the agents on calls.",
     )
     recent_waits: list[Duration] = Field(
         [],
@@ -65,7 +73,10 @@ class WaitRequest(Staffed, Questions):
         description="The waits of the last callers answered, zeros included. They sharpen a "
         "calibrated forecast.",
     )
-    announced: Announced | None = Field(None, description="For a caller who asks again.")
+    announced: Announced | None = Field(
+        None,
+        description="What this caller last heard, so the answer can say whether to speak again.",
+    )
     confidence: Confidence = 0.8
     method: WaitMethod = Field("auto", description="`auto` is exact where the mathematics allows.")
 
@@ -83,4 +94,6 @@ class WaitAnswer(Answer):
         description="One entry. Its `mean_service` is the call, which follows the wait."
     )
     announcement: Announcement | None = Field(description="What to tell the caller.")
-    no_estimate: Notice | None = Field(None, description="Why there is no forecast, if none.")
+    no_estimate: Notice | None = Field(
+        None, description="Why there is no forecast. Null if there is one."
+    )

@@ -44,7 +44,7 @@ def check_size(size: int, limit: int = MAX_DOCUMENT_BYTES) -> None:
 
 def _decode(data: bytes) -> str:
     try:
-        # Tools that join files or convert them can leave a second mark.
+        # Tools that join or convert files can leave a second byte-order mark.
         return data.decode(json.detect_encoding(data)).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1

@@ -1,4 +1,4 @@
-"""A URL's query as the document that POST would take, so that both are checked by one schema."""
+"""Turns a URL's query into the document that POST would take, so one schema checks both."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -60,7 +60,7 @@ def read_query(pairs: Iterable[tuple[str, str]], parameters: Sequence[Parameter]
 def document_of(
     texts: dict[str, str], parameters: Sequence[Parameter], stations: Sequence[str]
 ) -> dict[str, Any]:
-    """`stations` are the names of the model's stations."""
+    """The request that these parameters stand for. `stations` names the model's stations."""
     document: dict[str, Any] = (
         {"stations": [{"name": name} for name in stations]} if stations else {}
     )
@@ -99,7 +99,7 @@ def pointed_at_query(
 
 
 def _by_station(text: str, stations: Sequence[str], name: str) -> dict[int, str]:
-    """From `11,12,13`, `11,,13` or `pick:11,ship:13`."""
+    """Each station's value by its index, from `11,12,13`, `11,,13` or `pick:11,ship:13`."""
     items = text.split(",")
     if ":" not in text:
         if len(items) != len(stations):
@@ -122,7 +122,7 @@ def _by_station(text: str, stations: Sequence[str], name: str) -> dict[int, str]
 
 
 def _value(text: str) -> float | bool | str:
-    """Anything else stays text, for the schema to take or explain."""
+    """A number or a boolean if it reads as one. Otherwise text, for the schema to judge."""
     text = text.strip()
     if _NUMBER.fullmatch(text):
         return float(text)

@@ -1,4 +1,4 @@
-"""Where an order's time goes, once a calibration and a calendar have had their say."""
+"""Splits an order's time among the stations, allowing for the calibration and closed hours."""
 
 import numpy as np
 
@@ -15,10 +15,14 @@ _LEVELS = (np.arange(256) + 0.5) / 256
 def station_shares(
     floor: Floor, model: Forecast, work: Distribution, timeline: Timeline, mean: float
 ) -> list[StationShare]:
-    """`work` is the calibrated forecast, and `mean` its mean on the clock. Extra time is wait."""
+    """`work` is the calibrated forecast, and `mean` is its mean on the clock.
+
+    Any time that the calibration or closed hours add is counted as waiting.
+    """
     spent = np.array([time.mean_wait + time.mean_service for time in model.stations])
     if mean != model.distribution.mean and spent.any():
-        # Each station is taken to hold its usual share of every future, in the order listed.
+        # Assume that however long the order takes, it passes the stations in the order listed and
+        # spends the same share of its working time at each.
         sequence = np.roll(np.arange(spent.size), -floor.start)
         passed = np.cumsum(spent[sequence]) / spent.sum()
         leaving = timeline.elapsed(np.outer(passed, work.quantile(_LEVELS)).ravel())

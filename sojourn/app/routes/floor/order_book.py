@@ -1,4 +1,4 @@
-"""The orders in a building one by one: who each is, when it is due, and its futures."""
+"""The orders in the building, one by one: each one's id, place and deadline."""
 
 from datetime import datetime
 from functools import cached_property
@@ -17,7 +17,7 @@ class OrderBook:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self.places: list[Place] = []  # for a split order, the part with most before it
+        self.places: list[Place] = []  # for a split order, the part furthest back in its queue
         for place in state.snapshot.all_places:
             if place.order == len(self.places):
                 self.places.append(place)
@@ -33,7 +33,7 @@ class OrderBook:
         return ids + [None] * (len(self.places) - len(ids))
 
     @cached_property
-    def usual_deadline(self) -> float | datetime | None:
+    def default_deadline(self) -> float | datetime | None:
         """For an order with none of its own: the first of `deadlines`, or else the next truck."""
         request = self._state.request
         if request.deadlines:
@@ -45,7 +45,7 @@ class OrderBook:
     def deadlines(self) -> list[float | datetime | None]:
         own = [order.deadline for order in self._state.request.orders]
         own += [None] * (len(self.places) - len(own))
-        return [self.usual_deadline if due is None else due for due in own]
+        return [self.default_deadline if due is None else due for due in own]
 
     @cached_property
     def work_allowed(self) -> Floats:
@@ -56,7 +56,7 @@ class OrderBook:
         return np.array([np.nan if due is None else allowed[due] for due in self.deadlines])
 
     def calibrate(self, futures: Futures, orders: slice = slice(None)) -> int:
-        """Correct these orders' futures in place, and count those whose correction fades."""
+        """Correct these orders' simulated end times in place. Return for how many that faded."""
         if not self._state.correction:
             return 0
         ahead = np.array([place.ahead or 0 for place in self.places[orders]])

@@ -1,11 +1,11 @@
-"""From a staffing request to the engine's goal and permits."""
+"""Turns a staffing request into the engine's terms: the goal, and the moves allowed for it."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from sojourn.app.routes.floor.orders import OrderBook
+from sojourn.app.routes.floor.order_book import OrderBook
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.staffing.schema import StaffingRequest
 from sojourn.engine.floor.snapshot import Snapshot
@@ -18,15 +18,15 @@ def goal_of(request: StaffingRequest) -> tuple[State, Goal]:
         request = request.model_copy(update={"deadlines": [request.deadline]})
     state = State(request)
     only = len(request.orders) if request.order and state.picked is None else state.picked
-    book = OrderBook(state)
+    order_book = OrderBook(state)
     counted = slice(None) if only is None else slice(only, only + 1)
-    if not book.places:
+    if not order_book.places:
         message = "There are no orders to staff for. Give a 'queue', 'orders' or an 'order'."
         raise Refusal(message, "stations")
-    deadlines = book.work_allowed[counted]
+    deadlines = order_book.work_allowed[counted]
     if np.isnan(deadlines).all():
         raise Refusal("Give a 'deadline', or 'pickups' with a departure to come.", "deadline")
-    calibrate = partial(book.calibrate, orders=counted) if state.correction else None
+    calibrate = partial(order_book.calibrate, orders=counted) if state.correction else None
     return state, Goal(state.snapshot, deadlines, only, calibrate)
 
 
