@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from sojourn.app.logs import thrift
+from sojourn.app.logs.formats import thrift
 from sojourn.app.logs.options import Limits
 
 PARQUET = b"PAR1"
