@@ -19,7 +19,7 @@ def rows() -> Iterator[Row]:
     by_id = [small | {"order": {"id": order["id"]}} for order in sample]
     ratio, measured = _against(by_id, 5_000, first)
     yield Row("… against /promise for each id", measured, "at least 100×", ratio >= 100)
-    # On a line, an order known only by its place can go by vector lanes.
+    # On a line, an order known only by its place can use the fast, vectorised simulation.
     lean = small | {"orders": [], "tolerance": errors[0]}
     by_place = [lean | {"order": {k: order[k] for k in ("station", "ahead")}} for order in sample]
     yield Row(

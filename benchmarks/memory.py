@@ -88,7 +88,7 @@ def _cases() -> Iterator[Case]:
 
 
 def _cheap_futures(tolerance: float) -> bytes:
-    """So little work for each future that very many can take the quick pool."""
+    """A request whose simulation runs are so cheap that very many fit in the quick pool."""
     return _compact(_floor(1, 2, 1) | {"method": "simulation", "tolerance": tolerance})
 
 

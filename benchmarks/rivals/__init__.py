@@ -1,5 +1,5 @@
 """The live floor in other simulation libraries: rivals to time, and oracles to test against.
 
-Each model's `sojourns(floor, futures, seed)` gives the order's remaining time on the floor in
-independent futures. They share the engine's description of a floor, and none of its sampling.
+Each model's `sojourns(floor, runs, seed)` gives the order's remaining time on the floor in
+independent runs. They share the engine's description of a floor, and none of its sampling.
 """

@@ -19,13 +19,11 @@ from sojourn.engine.refusal import Refusal
 _OTHER, _TAGGED = 1, 2
 
 
-def sojourns(floor: Floor, futures: int, seed: int) -> Floats:
-    """The order's remaining time on the line, in each of `futures` runs on one thread."""
+def sojourns(floor: Floor, runs: int, seed: int) -> Floats:
+    """The order's remaining time on the line, in each of the runs, on one thread."""
     _check_supported(floor)
     line = _Line(floor)
-    results = cb.Experiment(line, replications=futures, seed=seed).run(
-        workers=1, on_failure="raise"
-    )
+    results = cb.Experiment(line, replications=runs, seed=seed).run(workers=1, on_failure="raise")
     return np.array(results[line].sojourn[0], dtype=float)
 
 

@@ -12,8 +12,8 @@ from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.floor import Floor
 
 
-def sojourns(floor: Floor, futures: int, seed: int) -> Floats:
-    """The order's remaining time on the floor, in each of `futures` independent runs.
+def sojourns(floor: Floor, runs: int, seed: int) -> Floats:
+    """The order's remaining time on the floor, in each of the independent runs.
 
     Ciw routes with the global `random` generator, so this reseeds it.
     """
@@ -28,14 +28,15 @@ def sojourns(floor: Floor, futures: int, seed: int) -> Floats:
         number_of_servers=[station.servers for station in floor.stations],
         routing=ciw.routing.NetworkRouting([_router(routes) for routes in floor.routing.onward]),
     )
-    return np.array([_future(floor, network, services) for _ in range(futures)], dtype=float)
+    return np.array([_one_run(floor, network, services) for _ in range(runs)], dtype=float)
 
 
 class _Times(ciw.dists.Distribution):  # type: ignore[misc]
     """A law's times, except that an order loaded in mid-service takes what it has left, once."""
 
     def __init__(self, draws: Draws) -> None:
-        # Each simulation deep-copies this object. A function is shared, so its stream runs on.
+        # Ciw deep-copies this object for each run, but not a function, so the random stream goes
+        # on.
         self.whole = draws.whole
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
@@ -57,7 +58,7 @@ def _router(routes: Mapping[int, float]) -> Any:
     return ciw.routing.Probabilistic(nodes, [share / total for share in shares])
 
 
-def _future(floor: Floor, network: Any, services: Sequence[Draws]) -> float:
+def _one_run(floor: Floor, network: Any, services: Sequence[Draws]) -> float:
     simulation = ciw.Simulation(network)
     source, stations = simulation.nodes[0], simulation.transitive_nodes
     for present in present_orders(floor, services):

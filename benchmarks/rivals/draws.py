@@ -1,4 +1,4 @@
-"""Service times from the standard library's generator, and the orders that a future starts with."""
+"""Service times from the standard library's generator, and the orders that a run starts with."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence

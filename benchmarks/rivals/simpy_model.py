@@ -12,15 +12,15 @@ from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.floor import Floor
 
 
-def sojourns(floor: Floor, futures: int, seed: int) -> Floats:
-    """The order's remaining time on the floor, in each of `futures` independent runs."""
+def sojourns(floor: Floor, runs: int, seed: int) -> Floats:
+    """The order's remaining time on the floor, in each of the independent runs."""
     rng = Random(seed)
     services = [Draws(station.service, rng) for station in floor.stations]
     gaps = Draws(floor.arrivals, rng) if floor.arrivals else None
-    return np.array([_future(floor, services, gaps, rng) for _ in range(futures)], dtype=float)
+    return np.array([_one_run(floor, services, gaps, rng) for _ in range(runs)], dtype=float)
 
 
-def _future(floor: Floor, services: Sequence[Draws], gaps: Draws | None, rng: Random) -> float:
+def _one_run(floor: Floor, services: Sequence[Draws], gaps: Draws | None, rng: Random) -> float:
     env = simpy.Environment()
     onward = floor.routing.onward
     # A Resource needs a server. Orders that reach an unstaffed station never affect another.

@@ -6,7 +6,7 @@ from benchmarks.harness import ABOUT, Row, seconds, shown
 from sojourn.app.routes.steady.fork_join import FORK_JOIN
 
 SCVS = (0.25, 1 / 3, 0.5, 0.75, 1, 2, 4, 16, 64, 256)
-# At each load, the mean over one branch's mean. The print has 1.3650 for 1.3743, in error.
+# At each load, the mean over one branch's mean. The paper has 1.3650 for 1.3743, in error.
 RATIOS = {
     0.1: (1.2690, 1.3070, 1.3676, 1.4401, 1.4874, 1.5792, 1.6634, 1.8048, 1.9062, 1.9527),
     0.3: (1.2603, 1.2961, 1.3526, 1.4170, 1.4626, 1.5662, 1.6658, 1.8155, 1.8828, 1.8999),

@@ -7,7 +7,7 @@ from sojourn.app.server.application import create_app
 @pytest.fixture(scope="session")
 def client():
     with TestClient(create_app()) as client:
-        # Warming up holds the slow lane, runs the engine and logs, so no test may overlap it.
+        # Warming up holds the slow pool, runs the engine and logs, so no test may overlap it.
         assert client.app.state.ready.wait(600)
         yield client
 

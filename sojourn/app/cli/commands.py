@@ -34,8 +34,10 @@ Stations = Annotated[
 Dates = Annotated[
     str | None, typer.Option(metavar="day-first|month-first", help="How to read 01/02/2026.")
 ]
-Timezone = Annotated[str | None, typer.Option(help="For times with no offset. Default: UTC.")]
-Encoding = Annotated[str | None, typer.Option(help="The code page, if it is guessed wrong.")]
+Timezone = Annotated[
+    str | None, typer.Option(help="The zone of times with no offset. Default: UTC.")
+]
+Encoding = Annotated[str | None, typer.Option(help="The text encoding, if it is guessed wrong.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Route = Annotated[
     str | None,
@@ -91,7 +93,7 @@ for _route in ("promise", "backlog", "staffing", "wait"):
 def fit(
     log: LogFile,
     out: Annotated[Path | None, typer.Option(help="Write the model here, atomically.")] = None,
-    time_unit: Annotated[str, typer.Option(help="The model's unit.")] = "seconds",
+    time_unit: Annotated[str, typer.Option(help="The model's time unit.")] = "seconds",
     column: Columns = None,
     station: Stations = None,
     dates: Dates = None,

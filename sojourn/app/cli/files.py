@@ -14,7 +14,7 @@ from sojourn.app.schema.problems import Problem, refusals_as_problems
 
 
 def read_file(path: Path, limit: int) -> bytes:
-    """Up to a byte past the limit, for the reader to refuse. "-" is standard input."""
+    """Read at most one byte past the limit, so the caller can refuse it. "-" is standard input."""
     try:
         with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
             return file.read(limit + 1)

@@ -102,7 +102,7 @@ def _notes(log: Log) -> list[str]:
 
 
 def _tell(note: str) -> None:
-    # A log's text must not drive the terminal.
+    # Escape control characters, so that a log's text cannot send commands to the terminal.
     show("".join(c if c.isprintable() else ascii(c)[1:-1] for c in note), error=True)
 
 

@@ -13,10 +13,10 @@ from pydantic import ValidationError
 
 from sojourn.app.server.json_log import log_config
 from sojourn.app.server.settings import Settings
-from sojourn.app.server.workers import exiting_if_a_worker_cannot_start
+from sojourn.app.server.worker_startup import exiting_if_a_worker_cannot_start
 
 GRACE_SECONDS = 30
-# Compiling holds the GIL for long enough that a sound worker could miss uvicorn's usual 5 s ping.
+# Compiling holds the GIL for long enough that a healthy worker could miss uvicorn's 5 s ping.
 _PING_SECONDS = 30
 _MOST_HEAD_BYTES = 128 * 2**10  # the URL and the headers: a GET may list many numbers
 # uvicorn warns twice of each request that offers an upgrade, though to decline one is ordinary.
@@ -50,7 +50,7 @@ def run_server(host: str, port: int, workers: int, models: Path | None) -> None:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             stack.enter_context(exiting_if_a_worker_cannot_start(Path(folder)))
         uvicorn.run(
-            "sojourn.app.server.workers:load_app",
+            "sojourn.app.server.worker_startup:load_app",
             factory=True,
             host=host,
             port=port,

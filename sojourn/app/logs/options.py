@@ -49,5 +49,5 @@ def too_large(limit: str) -> Problem:
 
 
 def both_ways(option: str, value: str) -> str:
-    """An option as a command and a request each spell it."""
+    """An option for a message, spelled both as a command's flag and as a query parameter."""
     return f"--{option} {value} (over HTTP, {option}={value})"

@@ -20,12 +20,12 @@ MESSAGES = {
 }
 REASON = pl.Enum(list(MESSAGES))
 USABLE = pl.col("reason").is_null()
-# Any number of these leaves the rest of the log trustworthy.
+# However many rows have these reasons, the rest of the log can be trusted.
 _HARMLESS = ("duplicate", "other_station")
 
 
 def set_aside(rows: pl.DataFrame, reason: str, where: pl.Expr | pl.Series) -> pl.DataFrame:
-    """A row keeps the first reason that it is given."""
+    """Mark the matching rows as unusable. A row keeps the first reason that it is given."""
     return rows.with_columns(
         pl.col("reason").fill_null(pl.when(where).then(pl.lit(reason, REASON)))
     )

@@ -16,14 +16,14 @@ from sojourn import __version__
 from sojourn.app.models.store import ModelStore
 from sojourn.app.routes.operations import OPERATIONS
 from sojourn.app.server import fit_route, metrics, model_routes, probes
-from sojourn.app.server.access import KeyRequired
+from sojourn.app.server.api_keys import KeyRequired
 from sojourn.app.server.bodies import BodyReader
 from sojourn.app.server.errors import add_error_handlers
 from sojourn.app.server.get_routes import add_get
+from sojourn.app.server.head_and_redirects import HeadAsGet, RelativeRedirects
 from sojourn.app.server.page.routes import add_pages
 from sojourn.app.server.post_routes import add_post
-from sojourn.app.server.request_log import Observed
-from sojourn.app.server.routing import HeadAsGet, RelativeRedirects
+from sojourn.app.server.request_log import RequestLog
 from sojourn.app.server.settings import Settings
 from sojourn.app.server.specification import specification
 from sojourn.app.server.warm_up import warm_all_kernels, warm_live_kernels
@@ -75,7 +75,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             allow_headers=["Authorization", "Content-Type", "X-API-Key", "X-Request-ID"],
             expose_headers=["Retry-After", "X-Request-ID"],
         )
-    app.add_middleware(Observed)
+    app.add_middleware(RequestLog)
     return app
 
 
@@ -100,7 +100,7 @@ async def _warm_up(app: FastAPI) -> None:
     except Exception:
         log.exception("The kernels did not compile, so the service will not become ready.")
         return
-    # The libraries' objects live for good. Sweeping them again would stall requests for 0.1 s.
+    # Hide the libraries' objects from the garbage collector: each scan of them stalls for 0.1 s.
     gc.collect()
     gc.freeze()
     app.state.ready.set()
@@ -108,7 +108,7 @@ async def _warm_up(app: FastAPI) -> None:
 
 
 async def _watch(store: ModelStore) -> None:
-    """Requests see a changed file at once. This puts a broken one in the log without them."""
+    """Scan the models regularly, so that a broken file is logged before any request needs it."""
     while True:
         await asyncio.to_thread(store.scan)
         await asyncio.sleep(_SCAN_SECONDS)

@@ -1,4 +1,4 @@
-"""Reading a request's body within limits: its size, the time it takes, and all bodies together.
+"""Reads a request's body within limits on its size, its time, and the bytes arriving at once.
 
 A large body goes to a temporary file as it arrives, so that slow senders take no memory.
 """
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class BodyReader:
-    """It is used from the event loop alone."""
+    """Counts the bytes arriving across requests. It has no lock: use it only on the event loop."""
 
     def __init__(self) -> None:
         self._arriving = 0
@@ -45,7 +45,10 @@ class BodyReader:
 
     @asynccontextmanager
     async def saved(self, request: Request, limit: int) -> AsyncIterator[Callable[[], bytes]]:
-        """For a body too large to queue: a call that gives it, in any process, within the block."""
+        """Save a body to disk, so that it takes no memory while its work is queued.
+
+        Yields a function that loads the body. It works in any process, until the block ends.
+        """
         if not self._folder:
             yield partial(bytes, await self.read(request, limit))
             return

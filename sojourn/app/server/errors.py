@@ -1,4 +1,4 @@
-"""Every failure leaves as a problem, whoever raised it."""
+"""Turns every failure into a problem response, whoever raised it."""
 
 from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException

@@ -11,8 +11,8 @@ from sojourn.app.schema.operation import Operation
 from sojourn.app.schema.problems import Problem, refusals_as_problems
 from sojourn.app.schema.reading.annotations import field_at
 from sojourn.app.schema.reading.query import Parameter, document_of, pointed_at_query, read_query
+from sojourn.app.server.answer_formats import FORMATS, formatted
 from sojourn.app.server.disconnects import while_connected
-from sojourn.app.server.formats import FORMATS, formatted
 from sojourn.app.server.specification import problem_responses
 from sojourn.app.server.work_pools import run_promptly
 from sojourn.engine.refusal import Refusal, suggestion

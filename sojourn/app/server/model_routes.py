@@ -14,21 +14,22 @@ router = APIRouter()
 
 
 class ModelSummary(Part):
-    """A model file. What describes the model is null if the file has never been good."""
+    """A model file. If it has never been valid, only `name`, `status` and `error` are set."""
 
     name: str = Field(description="The file's name, without `.json`.")
     status: Literal["ok", "stale", "broken"] = Field(
-        description="`stale`: the file is broken, and its last good version serves."
+        description="`stale`: the file is broken, and its last good version is used. `broken`: "
+        "there is no good version."
     )
     error: str | None = Field(description="What is wrong with the file now.")
-    route: str | None = Field(None, description="`/promise` or `/wait`.")
+    route: str | None = Field(None, description="The route that it is for: `/promise` or `/wait`.")
     time_unit: TimeUnit | None = Field(None, description="The unit of a request that gives none.")
-    description: str | None = Field(None, description="The model's own.")
-    stations: list[str] | None = Field(None, description="Their names, in order.")
+    description: str | None = Field(None, description="The `description` in the file.")
+    stations: list[str] | None = Field(None, description="The names of its stations, in order.")
 
 
 class Models(Part):
-    models: list[ModelSummary] = Field(description="By name.")
+    models: list[ModelSummary] = Field(description="The stored models, sorted by name.")
 
 
 _EXAMPLE = ModelSummary(
@@ -53,7 +54,8 @@ def models(request: Request) -> Models:
     responses=problem_responses(404, 422),
 )
 def model(
-    name: Annotated[str, Path(description="As listed.", examples=["support"])], request: Request
+    name: Annotated[str, Path(description="A name from GET /models.", examples=["support"])],
+    request: Request,
 ) -> dict[str, Any]:
     """The version that is being served."""
     store: ModelStore = request.app.state.models

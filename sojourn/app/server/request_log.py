@@ -1,4 +1,4 @@
-"""For each request: an id, a line in the log, and its count. Never its body, query or headers."""
+"""Gives each request an id, a log line and metrics. Its body, query and headers are not logged."""
 
 import logging
 import re
@@ -19,8 +19,8 @@ _PROBES = {"/healthz", "/readyz"}
 log = logging.getLogger("sojourn.requests")
 
 
-class Observed:
-    """Labels come from the route's pattern and a few known methods, so a client can add none."""
+class RequestLog:
+    """Metric labels are the route's pattern and a few known methods, so a client can add none."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

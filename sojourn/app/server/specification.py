@@ -11,7 +11,7 @@ from pydantic.json_schema import models_json_schema
 
 from sojourn.app.schema.operation import Operation
 from sojourn.app.schema.problems import MEDIA_TYPE, ProblemDetails
-from sojourn.app.server.access import OPEN_PATHS
+from sojourn.app.server.api_keys import OPEN_PATHS
 
 _REFERENCE = "#/components/schemas/{model}"
 _OVER_A_MODEL = {
@@ -78,7 +78,7 @@ def specification(app: FastAPI, operations: Iterable[Operation[Any, Any]]) -> di
     document["components"]["securitySchemes"] = _KEYS
     for path, methods in document["paths"].items():
         for route in methods.values() if path not in OPEN_PATHS else ():
-            # The empty choice: keys are needed only where the service is given some.
+            # The empty choice makes a key optional, since a service with no keys needs none.
             route["security"] = [*({name: []} for name in _KEYS), {}]
             responses = route["responses"] | {"401": problem_responses(401)[401]}
             route["responses"] = dict(sorted(responses.items()))

@@ -1,4 +1,4 @@
-"""Compile every kernel before the service reports ready."""
+"""Compiles the engine's numba functions (kernels) at start-up, so no request waits for that."""
 
 from sojourn.engine import Floor, Station, calls, service_law
 from sojourn.engine.floor.simulation import simulated_forecast

@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 
 
 class WorkPool:
-    """Threads, and a queue before them. It is used from the event loop alone."""
+    """Threads with a bounded queue. It has no lock: use it only on the event loop."""
 
     def __init__(self, name: str, workers: int, queue: int, retry_after: int) -> None:
         self._name, self._workers, self._room = name, workers, workers + queue
@@ -95,12 +95,12 @@ class WorkPool:
 
 
 class ProcessPool(WorkPool):
-    """The same with processes. Work and its arguments must be picklable."""
+    """A work pool of processes. Work and its arguments must be picklable."""
 
     _lifeline: Connection | None = None
 
     async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        return await super().run(_leaving_nothing, work, *arguments)
+        return await super().run(_run_and_free_memory, work, *arguments)
 
     def close(self) -> None:
         if self._lifeline:
@@ -117,7 +117,7 @@ class ProcessPool(WorkPool):
 
 
 async def run_promptly(quick: WorkPool, slow: WorkPool, work: Callable[[], Result]) -> Result:
-    """On the quick pool, unless the first few futures show that the work is not quick."""
+    """Run on the quick pool, but move to the slow one if the first samples prove costly."""
     try:
         return await quick.run(_hurried, work)
     except NotQuick:
@@ -130,7 +130,7 @@ def _vacate(place: ExitStack, ended: asyncio.Future[Any]) -> None:
         ended.exception()  # or asyncio would log the error of work that nobody waits for
 
 
-def _leaving_nothing(work: Callable[..., Result], *arguments: Any) -> Result:
+def _run_and_free_memory(work: Callable[..., Result], *arguments: Any) -> Result:
     """Run the work, then give its memory back, so that the next piece has all of it."""
     try:
         return work(*arguments)
@@ -144,7 +144,7 @@ def _leaving_nothing(work: Callable[..., Result], *arguments: Any) -> Result:
 
 
 def _hurried(work: Callable[[], Result]) -> Result:
-    in_a_hurry.set(True)  # for good, on a thread that does only quick work
+    in_a_hurry.set(True)  # never reset, since this thread does only quick work
     return work()
 
 

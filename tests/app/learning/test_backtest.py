@@ -97,12 +97,12 @@ def test_a_forecast_is_the_routes_answer_from_that_nights_model(finished, client
         "recent_waits": [started - came for came, started, _ in earlier if started < now][-20:],
     }
     answer = ask("/wait", model | live | {"deadlines": [float(forecast["p80"])]})
-    # The backtest samples few futures.
+    # The backtest simulates few runs, so its figures are rough.
     assert answer["on_time"][0]["probability"] == pytest.approx(0.8, abs=0.05)
 
 
 def test_a_station_that_appears_later_does_not_change_what_is_forecast():
-    rows = served(poisson(100, 60), "desk", 3, 150)
+    rows = served(poisson(100, 60), "pack", 3, 150)
     late = Row(999, "another", rows[-1].arrived, rows[-1].arrived, rows[-1].arrived + 5, "z")
     arguments = ["backtest", "-", "--from", "2026-03-02T01:00"]
     alone, joined = (run(cli, arguments, input=as_csv(log)) for log in (rows, [*rows, late]))
@@ -130,7 +130,7 @@ def test_a_loop_that_nobody_had_left_by_the_night_before_is_replayed():
     ],
 )
 def test_a_period_that_cannot_work_is_explained(period, advice):
-    log = as_csv([Row(1, "desk", 0, 0, 300, ""), Row(2, "desk", 900, 950, 990, "")])
+    log = as_csv([Row(1, "pack", 0, 0, 300, ""), Row(2, "pack", 900, 950, 990, "")])
     result = run(cli, ["backtest", "-", "--from", *period.split()], input=log)
     assert result.exit_code == 1
     assert advice in json.loads(result.stderr[result.stderr.index("{") :])["detail"]

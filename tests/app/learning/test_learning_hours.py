@@ -70,7 +70,7 @@ def test_a_backtest_forecasts_and_scores_on_the_clock(tmp_path):
         assert promised.weekday() < 5
         assert "09:00" <= f"{promised:%H:%M}" <= "17:00"
     assert median.max() > 64 * HOUR
-    # Three standard errors, if every third of about 100 orders has luck of its own.
+    # Three standard errors, if about 100 orders count as a third as many independent ones.
     assert np.mean(actual <= median) == pytest.approx(0.5, abs=0.25)
 
 

@@ -12,9 +12,10 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from sojourn.app.logs import table
+from sojourn.app.logs import batches
 from sojourn.app.logs.formats import parquet, text, thrift
 from sojourn.app.logs.formats.thrift import Long
+from sojourn.app.logs.layouts.visit_rows import VisitRows
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.logs.read import read_log
 from sojourn.app.schema.problems import Problem
@@ -43,7 +44,7 @@ def parquet_of(ids):
 
 @pytest.mark.parametrize("dtype", [pl.String, pl.Binary, pl.Categorical, pl.Enum(["x" * 3000])])
 def test_a_parquet_dictionary_is_measured_before_it_becomes_text(dtype, monkeypatch):
-    forbid(monkeypatch, parquet, "tidy")
+    forbid(monkeypatch, VisitRows, "tidy")
     assert_too_large(parquet_of(pl.Series(["x" * 3000] * 400).cast(dtype)), "1 MiB")
 
 
@@ -194,7 +195,7 @@ def test_blocks_may_end_anywhere(size, encoding, ending, monkeypatch):
 
 def test_batches_keep_names_and_line_numbers(monkeypatch):
     monkeypatch.setattr(parquet, "_BATCH_ROWS", 2)
-    monkeypatch.setattr(table, "_BATCH_BYTES", 20)
+    monkeypatch.setattr(batches, "_BATCH_BYTES", 20)
     assert_is_the_sample(read(CLEAN.replace("ä", "a\u0308", 1).replace(",", " , ")))
     assert set_aside(read(parquet_of(["1", "2", "3", None, "5"]))) == {"no_id": [4]}
 

@@ -71,7 +71,7 @@ def test_fractions_round_to_the_same_microsecond():
 def test_the_zone_is_the_option_or_else_the_prevailing_offset():
     text = as_csv(table(lambda moment: moment.astimezone(INDIA).isoformat()))
     assert read(text).zone == INDIA
-    assert read(text, timezone=BERLIN).zone == ZoneInfo(BERLIN)
+    assert read(text, timezone=BERLIN).zone.key == BERLIN
     assert read(as_csv(table())).zone == UTC
     assert notes(read(text.replace("+05:30,José", ",José"))) == ["offsets_missing"]
 

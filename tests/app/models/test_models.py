@@ -26,13 +26,13 @@ def served(folder):
     return TestClient(create_app(Settings(models=folder)))
 
 
-def desk(mean):
+def call_model(mean):
     service = {"mean": mean, "scv": 0}
     return json.dumps({"format": 1, "time_unit": "seconds", "servers": 1, "service": service})
 
 
-def desk_answer(served):
-    return served.get("/wait?model=desk&in_service=0").json()
+def wait_answer(served):
+    return served.get("/wait?model=dialer&in_service=0").json()
 
 
 def listed(served, name):
@@ -125,70 +125,70 @@ def test_errors_point_into_what_was_sent(served, live, pointer, advice):
 
 
 def test_a_change_takes_effect_at_once_even_with_the_same_size_and_time(served, folder):
-    file = folder / "desk.json"
+    file = folder / "dialer.json"
     for mean in (10, 20, 30):
-        file.write_text(desk(mean))
+        file.write_text(call_model(mean))
         os.utime(file, (0, 0))
-        assert desk_answer(served)["mean"] == mean
+        assert wait_answer(served)["mean"] == mean
     file.unlink()
-    assert_problem(served.get("/wait?model=desk"), "/model", "No model", 404)
+    assert_problem(served.get("/wait?model=dialer"), "/model", "No model", 404)
 
 
 @pytest.mark.parametrize(
     ("broken", "cause"),
     [
         ("", "empty"),
-        (desk(20)[:30], "Not valid JSON"),
-        (desk(-1), "/service/mean"),
-        (desk(20).replace('"format": 1', '"format": 2'), "reads format 1"),
-        (desk(20).replace('"format": 1,', ""), 'needs "format"'),
-        (desk(20).replace("{", '{"now": "2026-03-02T14:05:00Z", ', 1), "/now"),
+        (call_model(20)[:30], "Not valid JSON"),
+        (call_model(-1), "/service/mean"),
+        (call_model(20).replace('"format": 1', '"format": 2'), "reads format 1"),
+        (call_model(20).replace('"format": 1,', ""), 'needs "format"'),
+        (call_model(20).replace("{", '{"now": "2026-03-02T14:05:00Z", ', 1), "/now"),
         (json.dumps(changed(FLOOR, {"/stations/2/next": {"pik": 1}})), "'pick'?"),
     ],
 )
 def test_a_broken_file_leaves_the_last_good_version(served, folder, caplog, broken, cause):
-    (folder / "desk.json").write_text(desk(10))
-    assert listed(served, "desk")["status"] == "ok"
-    (folder / "desk.json").write_text(broken)
-    answer = desk_answer(served)
+    (folder / "dialer.json").write_text(call_model(10))
+    assert listed(served, "dialer")["status"] == "ok"
+    (folder / "dialer.json").write_text(broken)
+    answer = wait_answer(served)
     assert (answer["mean"], codes(answer)) == (10, ["stale_model"])
-    assert listed(served, "desk")["status"] == "stale"
-    assert cause in listed(served, "desk")["error"]
-    assert caplog.text.count("'desk' is broken") == 1
-    (folder / "desk.json").write_text(desk(30), encoding="utf-16")
-    assert (desk_answer(served)["mean"], listed(served, "desk")["error"]) == (30, None)
+    assert listed(served, "dialer")["status"] == "stale"
+    assert cause in listed(served, "dialer")["error"]
+    assert caplog.text.count("'dialer' is broken") == 1
+    (folder / "dialer.json").write_text(call_model(30), encoding="utf-16")
+    assert (wait_answer(served)["mean"], listed(served, "dialer")["error"]) == (30, None)
 
 
 def test_a_file_that_was_never_good_spoils_no_other(served, folder):
-    (folder / "desk.json").write_text("{")
+    (folder / "dialer.json").write_text("{")
     (folder / "drawer.json").mkdir()
-    assert_problem(served.get("/wait?model=desk"), "/model", "broken", 404)
+    assert_problem(served.get("/wait?model=dialer"), "/model", "broken", 404)
     statuses = [model["status"] for model in served.get("/models").json()["models"]]
     assert statuses == ["ok", "ok", "broken", "broken", "ok"]
 
 
 def test_a_model_may_leave_the_servers_to_the_request(served, folder):
-    (folder / "desk.json").write_text(desk(10).replace('"servers": 1,', ""))
-    assert served.get("/wait?model=desk&servers=1&in_service=4").json()["mean"] == 6
-    assert_problem(served.get("/wait?model=desk"), "/servers", "required")
+    (folder / "dialer.json").write_text(call_model(10).replace('"servers": 1,', ""))
+    assert served.get("/wait?model=dialer&servers=1&in_service=4").json()["mean"] == 6
+    assert_problem(served.get("/wait?model=dialer"), "/servers", "required")
 
 
 def test_a_name_stays_inside_the_folder(served, folder):
     outside = folder.parent / "outside.json"
-    outside.write_text(desk(10))
+    outside.write_text(call_model(10))
     (folder / "link.json").symlink_to(outside)
     for name in ("../outside", str(outside.with_suffix("")), "link", "calls\0", "calls.json"):
         assert served.post("/wait", json={"model": name}).status_code == 404
 
 
 def test_a_mounted_config_map_is_followed_when_it_is_swapped(served, folder):
-    (folder / "desk.json").symlink_to("..data/desk.json")
+    (folder / "dialer.json").symlink_to("..data/dialer.json")
     for mean in (10, 20):
         (folder / f"..{mean}").mkdir()
-        (folder / f"..{mean}/desk.json").write_text(desk(mean))
+        (folder / f"..{mean}/dialer.json").write_text(call_model(mean))
         (folder / "..new").symlink_to(f"..{mean}")
         (folder / "..new").replace(folder / "..data")
-        assert desk_answer(served)["mean"] == mean
+        assert wait_answer(served)["mean"] == mean
 
 
 def test_the_environment_names_the_folder(folder, monkeypatch):

@@ -30,14 +30,14 @@ BUSY_DAY = example("branches") | {
 }
 
 
-def desk(mean, scv, queue, **fields):
+def one_station(mean, scv, queue, **fields):
     station = {"name": "a", "servers": 1, "busy": 0, "queue": queue}
     station["service"] = {"mean": mean, "scv": scv}
     return {"time_unit": "minutes", "now": NOW, "stations": [station], **fields}
 
 
 def test_one_exponential_server_in_closed_form(ask):
-    answer = ask("/backlog", desk(2, 1, 12, deadlines=[16]))
+    answer = ask("/backlog", one_station(2, 1, 12, deadlines=[16]))
     assert [order["ahead"] for order in answer["orders"]] == list(range(11, -1, -1))
     chances = stats.gamma.cdf(16, range(12, 0, -1), scale=2)
     assert [o["on_time"]["probability"] for o in answer["orders"]] == pytest.approx(
@@ -92,7 +92,9 @@ def test_an_unlisted_order_agrees_with_its_place_on_promise(ask):
 
 def test_trucks_and_a_weekend_with_fixed_times(ask):
     pickups = [{"carrier": "van", "days": list(WEEKDAYS), "time": "17:00", "transit_days": 1}]
-    answer = ask("/backlog", desk(0.1, 0, 700, calendar=CALENDAR, pickups=pickups, pace_cv=0))
+    answer = ask(
+        "/backlog", one_station(0.1, 0, 700, calendar=CALENDAR, pickups=pickups, pace_cv=0)
+    )
     counts = [(truck["at"], truck["expected_orders"]) for truck in answer["pickups"]]
     # The clocks go forward that weekend, and moments keep the offset of `now`.
     assert counts == [("2026-03-06T17:00:00-06:00", 600), ("2026-03-09T16:00:00-06:00", 700)]
@@ -104,7 +106,7 @@ def test_trucks_and_a_weekend_with_fixed_times(ask):
 
 def test_listed_orders_join_in_their_order_and_keep_their_deadlines(ask):
     orders = [{"id": "=x", "deadline": 3.5}, {"id": "y", "deadline": 3.5}, {"id": "z"}]
-    answer = ask("/backlog", desk(1, 0, 2, orders=orders))
+    answer = ask("/backlog", one_station(1, 0, 2, orders=orders))
     rows = [(o["id"], o["promise"]["duration"], o["at_risk"]) for o in answer["orders"]]
     assert rows[:3] == [("y", 4, True), ("=x", 3, False), ("z", 5, False)]
     assert answer["orders"][2]["on_time"] is None
@@ -112,7 +114,7 @@ def test_listed_orders_join_in_their_order_and_keep_their_deadlines(ask):
 
 def test_a_shift_that_ends_leaves_orders_undone(ask):
     request = changed(
-        desk(1, 0, 5, deadlines=[60]), {"/stations/0/roster": [{"at": 2.5, "servers": 0}]}
+        one_station(1, 0, 5, deadlines=[60]), {"/stations/0/roster": [{"at": 2.5, "servers": 0}]}
     )
     answer = ask("/backlog", request | {"arrivals": {"rate": 1}})
     assert [order["promise"] is None for order in answer["orders"]] == [True] * 2 + [False] * 3
@@ -121,13 +123,15 @@ def test_a_shift_that_ends_leaves_orders_undone(ask):
 
 
 def test_an_empty_building(ask):
-    answer = ask("/backlog", desk(1, 1, 0, deadlines=[5]))
+    answer = ask("/backlog", one_station(1, 1, 0, deadlines=[5]))
     assert (answer["orders"], answer["all_done"]["mean"], codes(answer)) == ([], 0, [])
 
 
 def test_a_promise_follows_the_calendar_in_every_part(ask):
     roster = [{"at": "2026-03-07T12:00:00-06:00", "servers": 2}]
-    request = desk(40, 0, 3, calendar=CALENDAR, deadlines=["2026-03-09T08:59:00-05:00", 3840])
+    request = one_station(
+        40, 0, 3, calendar=CALENDAR, deadlines=["2026-03-09T08:59:00-05:00", 3840]
+    )
     answer = ask("/promise", changed(request, {"/stations/0/roster": roster}))
     # Saturday's change holds from Monday 08:00: the third starts then, and this order at 08:20.
     assert answer["promise"]["at"] == "2026-03-09T08:00:00-06:00"
@@ -146,7 +150,7 @@ def test_a_promise_follows_the_calendar_in_every_part(ask):
     ],
 )
 def test_warnings_on_a_long_forecast(ask, changes, expected):
-    assert codes(ask("/promise", changed(desk(1, 1, 2000), changes))) == expected
+    assert codes(ask("/promise", changed(one_station(1, 1, 2000), changes))) == expected
 
 
 @pytest.mark.parametrize("path", ["/promise", "/backlog"])
@@ -185,7 +189,7 @@ def test_a_wrong_field_is_pointed_at(client, path, changes, pointer, advice):
 @pytest.mark.parametrize("method", ["exact", "phase-type", "normal"])
 def test_other_methods_refuse_a_roster(client, method):
     request = changed(
-        desk(1, 1, 3, method=method), {"/stations/0/roster": [{"at": 1, "servers": 2}]}
+        one_station(1, 1, 3, method=method), {"/stations/0/roster": [{"at": 1, "servers": 2}]}
     )
     assert_problem(client.post("/promise", json=request), "/stations/0/roster", "cannot honour")
 
@@ -198,6 +202,6 @@ def test_more_orders_than_can_be_listed_are_refused_at_once(client):
 
 
 def test_many_deadlines_give_the_same_counts_as_a_few(ask):
-    few = ask("/backlog", desk(1, 1, 3) | {"deadlines": [2, 4], "tolerance": 0.01})
-    many = ask("/backlog", desk(1, 1, 3) | {"deadlines": [2, 4] * 250, "tolerance": 0.01})
+    few = ask("/backlog", one_station(1, 1, 3) | {"deadlines": [2, 4], "tolerance": 0.01})
+    many = ask("/backlog", one_station(1, 1, 3) | {"deadlines": [2, 4] * 250, "tolerance": 0.01})
     assert many["deadlines"][:2] == [pytest.approx(count) for count in few["deadlines"]]

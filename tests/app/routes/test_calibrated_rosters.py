@@ -65,7 +65,7 @@ def test_the_promise_is_near_the_truth(ask, path, changes, truth):
 def test_no_order_ends_inside_the_last_stations_break(ask):
     answer = ask("/promise", changed(FLOOR, BREAK | {"/deadlines": [12, 71.99]}))
     before, during = (point["probability"] for point in answer["on_time"])
-    assert during == pytest.approx(before, abs=1e-4)  # one future's worth
+    assert during == pytest.approx(before, abs=1e-4)  # the weight of one simulation run
     shares = sum(share["mean_wait"] + share["mean_service"] for share in answer["stations"])
     assert shares == pytest.approx(answer["mean"], rel=1e-5)
 

@@ -66,7 +66,7 @@ def laws(draw, scale):
 
 
 def phase_laws(scale):
-    """What the paper's methods take."""
+    """Service times that Gue and Kim's methods accept."""
     scvs = st.sampled_from([1, 0.5, 0.02, MAX_SCV]) | powers(-2, 2)
     return some({"mean": times(scale), "scv": scvs}, distribution=st.just("phase-type"))
 
@@ -271,7 +271,7 @@ def chances(forecast):
 
 
 def assert_same(first, second, factor):
-    """The futures are the same in any unit, so only rounding may differ."""
+    """The random draws are the same in any unit, so only rounding may differ."""
 
     def durations(forecast):
         return [forecast["mean"], forecast["sd"], *(p["duration"] for p in forecast["percentiles"])]

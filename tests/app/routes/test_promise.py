@@ -11,7 +11,7 @@ LINE = example("line")
 
 def alone(service, **fields):
     """One idle server, so that the answer is the law itself."""
-    station = {"name": "desk", "servers": 1, "busy": 0, "service": service}
+    station = {"name": "pack", "servers": 1, "busy": 0, "service": service}
     return {"time_unit": "hours", "now": "2026-03-02T09:00:00Z", "stations": [station], **fields}
 
 

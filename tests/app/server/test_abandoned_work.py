@@ -44,8 +44,8 @@ def counted(method, route, status):
     return REGISTRY.get_sample_value("sojourn_http_requests_total", labels) or 0
 
 
-def in_progress(lane):
-    return REGISTRY.get_sample_value("sojourn_work_in_progress", {"lane": lane}) or 0
+def in_progress(pool):
+    return REGISTRY.get_sample_value("sojourn_work_in_progress", {"lane": pool}) or 0
 
 
 def calling(app, method, path, more_body=False):
@@ -62,29 +62,29 @@ def settings():
     return Settings(quick_threads=1, quick_queue=1, slow_processes=0, slow_queue=1)
 
 
-@pytest.mark.parametrize(("method", "path", "lane_name"), CALLS)
-def test_queued_work_is_dropped_with_its_client(monkeypatch, settings, method, path, lane_name):
+@pytest.mark.parametrize(("method", "path", "pool_name"), CALLS)
+def test_queued_work_is_dropped_with_its_client(monkeypatch, settings, method, path, pool_name):
     ran = []
     for module, name in ((post_routes, "_answer"), (get_routes, "_answer"), (fit_route, "_model")):
         monkeypatch.setattr(module, name, lambda *arguments: ran.append(arguments))
     app, release = create_app(settings), threading.Event()
-    lane, others = getattr(app.state, lane_name), in_progress(lane_name)
+    pool, others = getattr(app.state, pool_name), in_progress(pool_name)
     answered, gone = counted(method, path, 200), counted(method, path, 499)
 
     async def scenario():
-        held = asyncio.create_task(lane.run(release.wait))
+        held = asyncio.create_task(pool.run(release.wait))
         try:
             # The queue has one place, so each call gets in only if the last one gave it up.
             for _ in range(3):
                 call, disconnect = calling(app, method, path)
-                await until(lambda: in_progress(lane_name) == others + 2)
+                await until(lambda: in_progress(pool_name) == others + 2)
                 disconnect()
                 await call
-                assert in_progress(lane_name) == others + 1
+                assert in_progress(pool_name) == others + 1
         finally:
             release.set()
         await held
-        assert await lane.run(abs, -1) == 1
+        assert await pool.run(abs, -1) == 1
 
     run(scenario)
     assert ran == []
@@ -112,18 +112,18 @@ def test_work_that_has_begun_keeps_its_place_and_fails_quietly(caplog):
         raise ValueError("words from the request")
 
     async def scenario():
-        lane = WorkPool("begun", workers=1, queue=0, retry_after=1)
-        running = asyncio.create_task(lane.run(work))
+        pool = WorkPool("begun", workers=1, queue=0, retry_after=1)
+        running = asyncio.create_task(pool.run(work))
         try:
             await until(began.is_set)
             running.cancel()
             await asyncio.wait([running])
             with pytest.raises(Problem, match="Too much work"):
-                lane.check_room()
+                pool.check_room()
         finally:
             release.set()
         await until(lambda: in_progress("begun") == 0)
-        assert await lane.run(abs, -1) == 1
+        assert await pool.run(abs, -1) == 1
 
     run(scenario)
     gc.collect()
@@ -134,16 +134,16 @@ def test_a_process_is_not_handed_work_ahead_of_its_turn(tmp_path):
     """A process pool takes more work than it has processes for, and cannot give it back."""
 
     async def scenario():
-        lane = ProcessPool("ahead", workers=1, queue=2, retry_after=1)
+        pool = ProcessPool("ahead", workers=1, queue=2, retry_after=1)
         try:
             first, second, third = (
-                asyncio.create_task(lane.run(Path.touch, tmp_path / name)) for name in "abc"
+                asyncio.create_task(pool.run(Path.touch, tmp_path / name)) for name in "abc"
             )
             await asyncio.sleep(0.01)  # far less than a new process needs to load
             second.cancel()
             await asyncio.gather(first, third)
         finally:
-            lane.close()
+            pool.close()
 
     run(scenario)
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a", "c"]

@@ -27,12 +27,12 @@ def with_client(scenario):
 
 
 @pytest.mark.parametrize("full", ["quick", "slow"])
-def test_a_full_lane_refuses_at_once_and_holds_up_nothing_else(full):
+def test_a_full_pool_refuses_at_once_and_holds_up_nothing_else(full):
     requests = {"quick": ("/promise", example("line")), "slow": ("/steady/feedback", FEEDBACK)}
 
     async def scenario(service, client):
-        async def post(lane):
-            return await client.post(requests[lane][0], json=requests[lane][1])
+        async def post(pool):
+            return await client.post(requests[pool][0], json=requests[pool][1])
 
         release = threading.Event()
         held = [asyncio.create_task(getattr(service, full).run(release.wait)) for _ in range(2)]
@@ -51,7 +51,7 @@ def test_a_full_lane_refuses_at_once_and_holds_up_nothing_else(full):
     with_client(scenario)
 
 
-def test_a_costly_promise_moves_to_the_slow_lane_and_gets_the_same_answer(monkeypatch):
+def test_a_costly_promise_moves_to_the_slow_pool_and_gets_the_same_answer(monkeypatch):
     async def scenario(service, client):
         usual = await client.post("/promise", json=example("line"))
         monkeypatch.setattr(budget, "QUICK_WORK", 1e5)
@@ -67,7 +67,7 @@ def test_a_costly_promise_moves_to_the_slow_lane_and_gets_the_same_answer(monkey
     with_client(scenario)
 
 
-def test_a_body_that_never_ends_is_given_up_and_holds_no_lane(monkeypatch):
+def test_a_body_that_never_ends_is_given_up_and_holds_no_pool(monkeypatch):
     monkeypatch.setattr(bodies, "MOST_SECONDS", 0.05)
 
     async def stalled():

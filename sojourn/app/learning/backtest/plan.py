@@ -19,7 +19,7 @@ from sojourn.engine.refusal import Refusal
 
 @dataclass(frozen=True)
 class Span:
-    """From one refit to the next."""
+    """One local day of the replay. The model is fitted again at its start."""
 
     date: date
     start: float

@@ -15,7 +15,7 @@ _WHOLE_NUMBER = re.compile(r"-\d+", re.ASCII)
 
 
 def predictions_csv(backtest: Backtest, ids: Iterable[str]) -> str:
-    """In seconds. `ids` go with the backtest's rows."""
+    """The CSV text, with times in seconds. `ids` holds an id for each of the backtest's rows."""
     forecasts = backtest.forecasts("sojourn")
     numbers = np.column_stack((backtest.actual, forecasts.means, forecasts.quantiles)).round(6)
     text = io.StringIO()

@@ -39,5 +39,8 @@ def scope(backtest: Backtest) -> str:
     what = "answered callers who waited over 2 s" if backtest.is_call_queue else "finished orders"
     text = f"{count:,} {what}, from {days[0]} to {days[-1]}, refitted each night."
     if passed_over := sum(day.passed_over for day in backtest.days.values()):
-        text += f" {passed_over:,} more entered at a station that was new that day, and have none."
+        text += (
+            f" {passed_over:,} more entered at a station that was new that day, "
+            "and have no forecast."
+        )
     return text

@@ -18,7 +18,10 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class SiteHours(Hours):
-    """Working time runs from just before the log's first row. With no calendar, it is the clock."""
+    """The site's days and hours. Working time is counted from just before the log's first row.
+
+    With no calendar, working time is the same as clock time.
+    """
 
     def __init__(self, log: EventLog, zone: tzinfo, calendar: Calendar | None) -> None:
         self.zone, self.calendar = zone, calendar
@@ -43,7 +46,7 @@ class SiteHours(Hours):
         return self._timeline_from(now).on_the_clock(work) if self.calendar else work
 
     def doubts(self, log: EventLog) -> list[Caveat]:
-        """Work that started while the site was closed shows that the calendar is not the log's."""
+        """Check the calendar against the log: work should not start while the site is closed."""
         started = log.started[~np.isnan(log.started)]
         closed = np.count_nonzero(self.worked(started + 1) == self.worked(started - 1))
         if not closed:

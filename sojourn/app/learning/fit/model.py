@@ -1,4 +1,4 @@
-"""A log in, a model file out."""
+"""Turns what the engine learns from a log into a model file."""
 
 import json
 from dataclasses import asdict
@@ -53,7 +53,7 @@ def is_call_queue(events: EventLog, route: Route | None, calendar: Calendar | No
 def fitted_model(
     log: "Log", route: Route | None, unit: TimeUnit, calendar: Calendar | None = None
 ) -> Document:
-    """A request for /wait or /promise, less its live numbers."""
+    """The model: a request for /wait or /promise, without its live numbers."""
     events, hours = log.events, SiteHours(log.events, log.zone, calendar)
     calls = is_call_queue(events, route, calendar)
     caveats = hours.doubts(events)
@@ -121,7 +121,7 @@ def _name(name: str) -> str:
 
 
 def _service(fit: LawFit, least: float) -> Document:
-    """`least` is the shortest mean that a request can hold, which stands for no time at all."""
+    """A request's `service`. `least` is the shortest mean allowed, and stands in for zero."""
     if fit.mean < 2 * least:
         return {"mean": max(fit.mean, least), "scv": fit.scv, "distribution": "gamma"}
     if fit.family is None:

@@ -24,19 +24,35 @@ def _parsed(text: str | bytes) -> object:
 class FitOptions(Schema):
     """How to read the log, and what model to make of it."""
 
-    column: list[str] = Field([], description="ROLE=HEADER, for a header that is not recognised.")
+    column: list[str] = Field(
+        [],
+        description="Names a column whose header is not recognised, as ROLE=HEADER. The roles are "
+        "id, station, arrived, started, ended and server.",
+    )
     station: list[str] = Field([], description="Keep only this station or queue.")
     dates: DateOrder | None = Field(None, description="How to read a date such as 01/02/2026.")
-    timezone: str | None = Field(None, description="For times with no offset. Default: UTC.")
-    encoding: str | None = Field(None, description="The code page, if it is guessed wrong.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    timezone: str | None = Field(
+        None, description="The IANA time zone of times that have no offset. Default: UTC."
+    )
+    encoding: str | None = Field(
+        None, description="The text encoding, such as `cp1252`, if it is guessed wrong."
+    )
+    sheet: str | None = Field(None, description="Which sheet of an xlsx workbook holds the log.")
     route: Route | None = Field(
-        None, description="Default: `wait` for one station, else `promise`."
+        None,
+        description="The route that the model is for. Default: `wait` for a log of one station, "
+        "else `promise`.",
     )
     calendar: Annotated[
         Calendar | None, BeforeValidator(_parsed), WithJsonSchema({"type": "string"})
-    ] = Field(None, description="A floor's working hours, as JSON. Its zone is then the default.")
-    time_unit: TimeUnit = Field("seconds", description="The model's unit.")
+    ] = Field(
+        None,
+        description="A floor's working hours, as a request's `calendar` in JSON. Its zone becomes "
+        "the default `timezone`.",
+    )
+    time_unit: TimeUnit = Field(
+        "seconds", description="The time unit of the model's durations and rates."
+    )
 
     def for_reading(self) -> LogOptions:
         columns: dict[str, str] = {}

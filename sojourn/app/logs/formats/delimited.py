@@ -13,10 +13,13 @@ from typing import Any
 
 import polars as pl
 
+from sojourn.app.logs.batches import frames_of
+from sojourn.app.logs.formats.table import (
+    HEADER_SEARCH_ROWS,
+    TableLayout,
+)
 from sojourn.app.logs.formats.text import Text
-from sojourn.app.logs.headers import find_columns
 from sojourn.app.logs.reasons import REASON
-from sojourn.app.logs.table import HEADER_SEARCH_ROWS, frames_of, header_rank, tidy, without_footer
 from sojourn.engine.refusal import Refusal
 
 MAX_COLUMNS = 1000
@@ -28,31 +31,31 @@ _CONTENT = re.compile(r"\w")
 Record = tuple[int, int, list[str]]  # a row's first and last lines, and its cells
 
 
-def read_delimited(text: Text, chosen: Mapping[str, str]) -> pl.DataFrame:
-    delimiter, (first, last, header) = _find_header(text.head, chosen)
+def read_delimited(text: Text, layout: TableLayout) -> pl.DataFrame:
+    delimiter, (first, last, header) = _find_header(text.head, layout)
     if len(header) > MAX_COLUMNS:
         raise Refusal(f"The log has over {MAX_COLUMNS:,} columns. Export only those it needs.")
-    positions = find_columns(header, first, chosen)
+    positions = layout.columns(header, first)
     headers = {role: header[place] for role, place in positions.items()}
     regular = []
 
     def odd_lines() -> Iterator[tuple[int, str]]:
-        """The regular lines are read on the way, so that no block of text outlives its turn."""
+        """Yield the irregular lines, and parse the regular ones in passing to free their text."""
         for lines in text.take_lines():
             lines = lines.filter(pl.col("line") > last)
             is_regular = _are_regular(lines["text"], delimiter, len(header))
             if is_regular.any():
                 cells = _split(lines.filter(is_regular), delimiter, len(header), positions)
-                regular.append(tidy(cells, headers))
+                regular.append(layout.tidy(cells, headers))
             yield from lines.filter(~is_regular).iter_rows()
 
     schema = {"line": pl.Int64, "reason": REASON} | dict.fromkeys(positions, pl.String)
     records = _picked(_records(odd_lines(), delimiter), header, list(positions.values()))
-    rest = [tidy(cells, headers) for cells in frames_of(records, schema)]
-    return without_footer(pl.concat([*rest, *regular]))
+    rest = [layout.tidy(cells, headers) for cells in frames_of(records, schema)]
+    return layout.visits(pl.concat([*rest, *regular]))
 
 
-def _find_header(text: bytes, chosen: Mapping[str, str]) -> tuple[str, Record]:
+def _find_header(text: bytes, layout: TableLayout) -> tuple[str, Record]:
     head = text[:_HEADER_SEARCH_BYTES].decode(errors="ignore").split("\n")
     found = []
     for delimiter in _DELIMITERS:
@@ -61,7 +64,7 @@ def _find_header(text: bytes, chosen: Mapping[str, str]) -> tuple[str, Record]:
                 found.append((delimiter, record))
     if not found:
         raise Refusal("The log has no header, such as id,station,arrived,started,ended,server.")
-    return max(found, key=lambda guess: (header_rank(guess[1][2], chosen), -guess[1][0]))
+    return max(found, key=lambda guess: (layout.header_rank(guess[1][2]), -guess[1][0]))
 
 
 def _are_regular(lines: pl.Series, delimiter: str, width: int) -> pl.Series:
@@ -87,7 +90,7 @@ def _split(
 
 
 def _records(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Record]:
-    """The rows that hold more than spaces and rules."""
+    """Parse the lines into rows, skipping any that hold only spaces or punctuation."""
     numbers: list[int] = []  # of the lines in the row being read
 
     def texts() -> Iterator[str]:

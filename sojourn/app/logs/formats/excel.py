@@ -6,19 +6,23 @@ import fastexcel
 import polars as pl
 
 from sojourn.app.logs.formats.excel_size import check_workbook
-from sojourn.app.logs.headers import REQUIRED, find_columns
+from sojourn.app.logs.formats.table import (
+    HEADER_SEARCH_ROWS,
+    TableLayout,
+)
 from sojourn.app.logs.heap import release_heap
-from sojourn.app.logs.options import Limits, LogOptions, both_ways
-from sojourn.app.logs.table import HEADER_SEARCH_ROWS, header_rank, tidy, without_footer
+from sojourn.app.logs.options import Limits, both_ways
 from sojourn.engine.refusal import Refusal, suggestion
 
 _Sheet = tuple[str, pl.DataFrame, int]  # its name, its cells, and the row of its header
 
 
-def read_workbook(data: bytes, options: LogOptions, limits: Limits) -> pl.DataFrame:
+def read_workbook(
+    data: bytes, layout: TableLayout, sheet_name: str | None, limits: Limits
+) -> pl.DataFrame:
     check_workbook(data, limits)
     try:
-        sheets = list(_likeliest_sheets(fastexcel.read_excel(data), options))
+        sheets = list(_likeliest_sheets(fastexcel.read_excel(data), layout, sheet_name))
     except fastexcel.FastExcelError:
         raise Refusal("This xlsx file cannot be read. Save it again, or as CSV.") from None
     release_heap()  # the reader has freed a small string for every cell
@@ -33,29 +37,31 @@ def read_workbook(data: bytes, options: LogOptions, limits: Limits) -> pl.DataFr
     _, cells, header_row = sheets[0]
     limits.check_rows(len(cells) - header_row - 1)
     header = [cell or "" for cell in cells.row(header_row)]
-    positions = find_columns(header, header_row + 1, options.columns)
+    positions = layout.columns(header, header_row + 1)
     filled = cells.select(pl.any_horizontal(pl.all().str.contains(r"\w"))).to_series()
     rows = cells.select(
         *(pl.nth(place).alias(role) for role, place in positions.items()),
         line=pl.int_range(1, pl.len() + 1),
     ).filter(filled, pl.col("line") > header_row + 1)
-    return without_footer(tidy(rows, {role: header[at] for role, at in positions.items()}))
+    return layout.visits(layout.tidy(rows, {role: header[at] for role, at in positions.items()}))
 
 
-def _likeliest_sheets(book: fastexcel.ExcelReader, options: LogOptions) -> Iterator[_Sheet]:
+def _likeliest_sheets(
+    workbook: fastexcel.ExcelReader, layout: TableLayout, sheet_name: str | None
+) -> Iterator[_Sheet]:
     """Each sheet that looks like a log, or else the nearest miss."""
-    if options.sheet is not None and options.sheet not in book.sheet_names:
-        advice = suggestion(options.sheet, book.sheet_names)
-        raise Refusal(f"The workbook has no sheet '{options.sheet}'. {advice}", "sheet")
+    if sheet_name is not None and sheet_name not in workbook.sheet_names:
+        advice = suggestion(sheet_name, workbook.sheet_names)
+        raise Refusal(f"The workbook has no sheet '{sheet_name}'. {advice}", "sheet")
     best = (0, 0)
     nearest: list[_Sheet] = []
-    for name in book.sheet_names if options.sheet is None else [options.sheet]:
-        cells = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    for name in workbook.sheet_names if sheet_name is None else [sheet_name]:
+        cells = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
         head = cells.head(HEADER_SEARCH_ROWS).fill_null("").rows()
-        ranks = [header_rank(row, options.columns) for row in head] or [(0, 0)]
+        ranks = [layout.header_rank(row) for row in head] or [(0, 0)]
         rank = max(ranks)
         sheet = name, cells, ranks.index(rank)
-        if rank[0] >= len(REQUIRED):
+        if layout.is_likely_header(rank):
             best, nearest = rank, []
             yield sheet
         elif rank > best:

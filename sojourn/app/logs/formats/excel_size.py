@@ -1,4 +1,4 @@
-"""How large a workbook would become. The reader builds every cell before it can be asked."""
+"""Measures a workbook before it is read, since fastexcel loads every cell before giving a size."""
 
 from abc import ABC, abstractmethod
 from array import array
@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import IO
 from xml.parsers import expat
 
+from sojourn.app.logs.formats.table import check_cell_size
 from sojourn.app.logs.formats.unpack import open_zip
 from sojourn.app.logs.options import Limits, too_large
-from sojourn.app.logs.table import check_cell_size
 
 _CELL_BYTES = 32  # what the reader holds for each cell in a sheet's rectangle, empty or not
 _DIGITS = "0123456789"

@@ -1,26 +1,25 @@
 """Parquet files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import polars as pl
 
 from sojourn.app.logs.formats.parquet_size import check_footer, check_pages
-from sojourn.app.logs.headers import find_columns
+from sojourn.app.logs.formats.table import TableLayout, check_cell_size
 from sojourn.app.logs.options import Limits
-from sojourn.app.logs.table import check_cell_size, tidy, without_footer
 from sojourn.engine.refusal import Refusal
 
 _BATCH_ROWS = 2**17
 
 
-def read_parquet(data: bytes, chosen: Mapping[str, str], limits: Limits) -> pl.DataFrame:
+def read_parquet(data: bytes, layout: TableLayout, limits: Limits) -> pl.DataFrame:
     """A row's line is its number, from 1."""
     with _damage_refused():
         count = check_footer(data, limits)
         schema = pl.read_parquet_schema(data)
     header = list(schema)
-    headers = {role: header[at] for role, at in find_columns(header, 1, chosen).items()}
+    headers = {role: header[at] for role, at in layout.columns(header, 1).items()}
     for name in headers.values():
         _check_type(name, schema[name])
     frames, size = [], 0
@@ -39,8 +38,8 @@ def read_parquet(data: bytes, chosen: Mapping[str, str], limits: Limits) -> pl.D
             cells = pl.DataFrame(map(_as_text, batch))
             rows = cells.with_columns(line=start + pl.int_range(1, pl.len() + 1))
             filled = pl.any_horizontal(pl.col(*headers).is_not_null())
-            frames.append(tidy(rows.filter(filled), headers))
-    return without_footer(pl.concat(frames))
+            frames.append(layout.tidy(rows.filter(filled), headers))
+    return layout.visits(pl.concat(frames))
 
 
 def _check_type(name: str, dtype: pl.DataType) -> None:
@@ -62,7 +61,7 @@ def _text_lengths(column: pl.Series) -> pl.Series:
 
 
 def _as_text(column: pl.Series) -> pl.Series:
-    """Typed columns join the path that text takes, so that each rule is written once."""
+    """Typed columns become text too, so that one set of rules reads every format."""
     text = column.cast(pl.String)
     # pandas turns whole numbers into floats when one is missing.
     return text.str.strip_suffix(".0") if column.dtype.is_float() else text

@@ -92,10 +92,10 @@ def _pages(data: bytes, chunk: _Fields) -> Iterator[_Page]:
 
 
 def _prefix_bytes(page: _Page, repetition: int, codec: int) -> int:
-    """The bytes that a page's values take over from the value before.
+    """The bytes that a page's values share with the value before, and so do not store.
 
-    Such a page begins with the length of each prefix. Labelled as whole numbers and put in a file
-    of its own, it gives those lengths without building the text.
+    Such a page begins with the length of each shared prefix. Wrapping the page in a small file that
+    calls it a column of integers lets polars read those lengths without building the text.
     """
     details = {
         key: value for key, value in page.header[page.kind].items() if type(value) is not dict

@@ -148,7 +148,7 @@ def _unmarked(data: bytes, notes: list[Caveat]) -> str:
 
 
 def _first_flaw(data: bytes) -> tuple[int | None, int]:
-    """Where the data stops being UTF-8, and how many more bytes than characters come before."""
+    """Where the data stops being UTF-8, and by how many the bytes before exceed the characters."""
     start = characters = 0
     while start < len(data):
         block = data[start : start + _BLOCK_BYTES]
@@ -162,7 +162,7 @@ def _first_flaw(data: bytes) -> tuple[int | None, int]:
 
 
 def _code_page(sample: bytes) -> str:
-    """Logs hold few words to judge by, so the commonest code page wins unless it reads badly."""
+    """Guess the code page. Logs hold few words, so the commonest wins unless it reads badly."""
     fields = re.split(rb'[,;\t\r\n"]', sample)
     words = b" ".join(sorted({field for field in fields if _NOT_ASCII.search(field)}))
     # Western words have an accent here and there. Other alphabets have whole runs of high bytes.

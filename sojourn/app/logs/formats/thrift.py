@@ -1,4 +1,7 @@
-"""Thrift's compact protocol, in which Parquet describes itself. A structure is a dict by number."""
+"""Thrift's compact protocol, the encoding of Parquet's metadata.
+
+A structure is read as a dict whose keys are the fields' numbers.
+"""
 
 import io
 import struct

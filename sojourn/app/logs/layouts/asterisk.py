@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import polars as pl
 
+from sojourn.app.logs.batches import frames_of
 from sojourn.app.logs.formats.text import Text
 from sojourn.app.logs.options import TIME_ROLES
 from sojourn.app.logs.reasons import REASON
-from sojourn.app.logs.table import frames_of
 from sojourn.engine.refusal import Caveat, Refusal
 
 _ENTER, _CONNECT, _RESTART = "ENTERQUEUE", "CONNECT", "QUEUESTART"
@@ -54,7 +54,7 @@ class _Visit(NamedTuple):
 
 
 def queue_log_delimiter(text: bytes) -> str | None:
-    """None if this is not a queue_log."""
+    """The character between the fields, or None if this is not a queue_log."""
     found = _LINE.search(text, 0, 2**20)
     return found[1].decode() if found else None
 

@@ -1,1 +1,5 @@
-"""From the text in a cell to a value."""
+"""From the text in a cell to a value.
+
+Times are the hard part. `time_formats` works out how they are written, `times` parses them as the
+log's clock showed them, and `instants` converts those to UTC.
+"""

@@ -25,7 +25,7 @@ def with_instants(
 ) -> tuple[pl.DataFrame, tzinfo]:
     """The rows with their times as microseconds in UTC, and the zone that the log keeps."""
     cells = rows.select("line", *TIME_ROLES)
-    if rows["reason"].count():  # a row that is cut short is no witness to the order of dates
+    if rows["reason"].count():  # a broken row must not decide between day-first and month-first
         cells = rows.select("line", *(pl.when(USABLE).then(role) for role in TIME_ROLES))
     clocks = read_clocks(cells, options.dates, zone)
     rows = rows.drop(TIME_ROLES).with_columns(unreadable=pl.lit(None, pl.String))

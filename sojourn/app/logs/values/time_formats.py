@@ -1,4 +1,4 @@
-"""How one written time is laid out, so that all those like it can be parsed at once."""
+"""Works out the format of one written time, so that all those like it can be parsed at once."""
 
 import re
 from dataclasses import dataclass

@@ -55,10 +55,7 @@ def _read_dates(unread: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
     while len(tried) <= _MAX_FORMATS:
         sample = unread["text"].gather_every(len(unread) // _SAMPLE + 1)
         formats = Counter(format_of(value[:100], zone) for value in sample)
-        time_format = next(
-            (time_format for time_format, _ in formats.most_common() if time_format not in tried),
-            None,
-        )
+        time_format = next((each for each, _ in formats.most_common() if each not in tried), None)
         if time_format is None:
             break
         tried.add(time_format)
@@ -96,7 +93,7 @@ def _parse(cells: pl.DataFrame, time_format: TimeFormat) -> pl.DataFrame:
 
 
 def _refuse_if_year_first(text: pl.Series) -> None:
-    """Read year last, a run of days such as 25-01-13, 25-01-14 would be one day in many years."""
+    """Refuse dates such as 25-01-13, 25-01-14, which would be read as one day in many years."""
     dates = text.str.head(8).unique().str.extract_groups(r"^(\d\d)\D\d\d\D(\d\d)").struct.unnest()
     firsts, lasts = (column.drop_nulls().n_unique() for column in dates)
     if lasts > firsts:
@@ -120,7 +117,7 @@ def _read_numbers(cells: pl.DataFrame) -> pl.DataFrame:
     epoch = pl.coalesce(epochs)
     milliseconds = ((number - _EXCEL_1970) * (_DAY * 1000)).round().cast(pl.Int64, strict=False)
     is_excel = number.is_between(*_EXCEL_DAYS)
-    # A stopwatch's readings pass through Excel's range too, but do not keep within it.
+    # Take numbers as Excel's days only if nearly all are in range: a seconds counter has some too.
     excel = pl.when(is_excel & (is_excel.sum() >= 0.9 * (number < 1e8).sum())).then(
         milliseconds * 1000
     )

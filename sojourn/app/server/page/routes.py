@@ -26,7 +26,7 @@ LIBRARIES = {
 
 (_INLINE_SCRIPT,) = re.findall("<script>(.*)</script>", (STATIC / "index.html").read_text("utf-8"))
 
-# Both libraries write their own styles and draw icons from data URLs. Scripts get no such leave:
+# Both libraries write their own styles and draw icons from data URLs. Scripts may do neither:
 # the page's one inline script is allowed by its hash.
 POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "

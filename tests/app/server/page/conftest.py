@@ -1,4 +1,4 @@
-"""One real server, and one real Chromium that every test keeps honest."""
+"""One real server, and one real Chromium whose errors fail the test."""
 
 import json
 import shutil

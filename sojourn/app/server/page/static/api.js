@@ -1,11 +1,11 @@
-// Talks to the service: with the key, one request at a time, and patiently when it is busy.
+// Talks to the service: with the key, one request at a time, retrying when it is busy.
 
 import { replaceKey, storedKey } from "./key.js";
 
 const MOST_RETRIES = 5;
 const SLOW = /^(backlog|staffing|steady|fit)/;
 
-// Slow routes have a line of their own, so that a promise never waits behind one.
+// Slow routes have a queue of their own, so that a promise never waits behind one.
 const lines = { quick: Promise.resolve(), slow: Promise.resolve() };
 
 export class Problem extends Error {
@@ -17,7 +17,7 @@ export class Problem extends Error {
 
 /**
  * Resolves to the answer, or rejects with a Problem. Once `signal` is aborted, nothing more is sent
- * and no answer is given. A request in flight is seen out, since the service would go on with it.
+ * and no answer is given. A request in flight is awaited, since the service would go on with it.
  */
 export function call(path, { body, signal, onBusy } = {}) {
   const line = SLOW.test(path) ? "slow" : "quick";

@@ -1,4 +1,4 @@
-// Where a view's answers stand. It tells a current answer from one that an edit has overtaken.
+// The area that shows a view's answers, and marks those that an edit has made out of date.
 
 import { card, warnings } from "./cards.js";
 import { releaseCharts } from "./charts.js";
@@ -13,7 +13,7 @@ export class Board {
   #notices = [];
   #summary = "";
 
-  /** A wide screen shows only passing news, since the rest repeats the board for screen readers. */
+  /** A wide screen shows only temporary messages. The rest repeat the board, for screen readers. */
   say(text, { passing = true } = {}) {
     this.status.classList.toggle("passing", passing);
     if (this.status.textContent !== text) this.status.textContent = text;
@@ -62,7 +62,7 @@ export class Board {
   }
 
   #note(notices) {
-    // The routes word the same doubt with their own figures: the first to raise it speaks.
+    // Several routes may give one warning with different figures. Only the first is shown.
     const known = new Set(this.#notices.map(({ code }) => code));
     this.#notices.push(...notices.filter(({ code }) => !known.has(code)));
     this.#warnings.hidden = this.#notices.length === 0;

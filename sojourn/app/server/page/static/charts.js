@@ -1,11 +1,11 @@
-// Draws the charts with Plotly, which is large, so the words do not wait for it.
+// Draws the charts with Plotly, which is large, so the text is shown before it has loaded.
 
 import { el, fill, note } from "./dom.js";
 import { chance, level, SECONDS_IN, span } from "./words.js";
 
 const LONGEST_LABEL = 18;
 const MOST_MARKS = 6;
-// A mark further out than this many lengths of the curve would squash it.
+// Marks beyond this many times the curve's length are left out, since they would squash it.
 const FURTHEST_MARK = 3;
 
 const plotly = new Promise((resolve) => {

@@ -42,7 +42,7 @@ export class Editor {
     clearErrors(this.node);
   }
 
-  /** A field that only the JSON shows is marked there. Trouble with no field is not marked. */
+  /** Marks errors in the form, or in the JSON if only it has the field. Others are unmarked. */
   showErrors(errors) {
     const located = errors.filter((error) => error.pointer || this.fault);
     showErrors(this.#form, located);

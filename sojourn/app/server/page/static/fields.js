@@ -87,8 +87,8 @@ export class Fields {
     return this.bind(label, pointer, select, shown, (at) => choices[at][0]);
   }
 
-  confidence(usual) {
-    const chosen = this.get("/confidence") ?? usual;
+  confidence(byDefault) {
+    const chosen = this.get("/confidence") ?? byDefault;
     const levels = [...new Set([...LEVELS, chosen])].filter(Number.isFinite).sort();
     return this.choice(
       "Confidence",
@@ -98,7 +98,7 @@ export class Fields {
     );
   }
 
-  /** A service law: its mean, and its spread in whichever form the document has. */
+  /** A service time: its mean, and its spread in whichever form the document has. */
   law(name, pointer) {
     const law = isObject(this.get(pointer)) ? this.get(pointer) : {};
     if (law.samples || law.quantiles) return note(`${name}: measured times, in the JSON.`);

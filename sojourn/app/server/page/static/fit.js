@@ -18,7 +18,7 @@ const [panel, toggle, form, chooser, status, report] = [
 const options = { time_unit: "minutes" };
 let round = new AbortController();
 
-/** `fitted` is given each model, and the name of its log. */
+/** `fitted` is called with each new model and the name of its log. */
 export function startFitting(fitted) {
   const fit = () => fitLog(chooser.files[0], fitted);
   byId("fit-options").append(...optionFields(new Fields(options)));

@@ -147,7 +147,7 @@ const source = (model) => ({
       {
         path: `steady/${model.path}`,
         body: doc,
-        // The papers' formulas give only a mean, and refuse to be asked for more.
+        // The published approximations give only a mean, and refuse to be asked for more.
         curve: ["auto", "simulation"].includes(doc.method ?? "auto"),
         summary,
         cards: (answer) => cards(model, answer),

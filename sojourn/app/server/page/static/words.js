@@ -24,7 +24,7 @@ export function chance(probability) {
   return `${Math.floor(probability * 100 + 1e-9)}%`;
 }
 
-/** Such as "1 h 13 min". A promise is given `Math.ceil`, so that its words still hold. */
+/** Such as "1 h 13 min". Pass `Math.ceil` for a promise, so that it is never understated. */
 export function span(duration, unit, round = Math.round) {
   const seconds = duration * (SECONDS_IN[unit] ?? 1);
   if (!unit || seconds < 10) {

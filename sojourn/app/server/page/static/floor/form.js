@@ -66,7 +66,7 @@ function departure(form, place) {
   return form.moment("Leaves at", `${place}/at`);
 }
 
-/** What names a station follows it to a new name, but not through one that is empty or taken. */
+/** Renaming a station updates the references to it, except while the name is empty or taken. */
 function renaming(doc, station) {
   let known = station?.name;
   return (name) => {

@@ -1,4 +1,4 @@
-// The floor view: one document, put to /promise, /backlog and /staffing.
+// The floor view: one request, sent to /promise, /backlog and /staffing.
 
 import { items, without } from "../json.js";
 import { View } from "../view.js";

@@ -1,4 +1,4 @@
-"""The forms that a GET answer can take."""
+"""The formats of a GET answer: full JSON, one flat row, or the promise as plain text."""
 
 from math import ceil
 from typing import Any

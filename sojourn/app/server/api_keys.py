@@ -33,7 +33,7 @@ class KeyRequired:
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         offered = (token if scheme.lower() == b"bearer" else b"", headers.get(b"x-api-key", b""))
         digests = [sha256(key.strip()).digest() for key in offered]
-        # A sum, since `any` would stop at the first match.
+        # Compare with every key: `any` would stop at a match, and its timing would show which.
         return sum(compare_digest(mine, theirs) for mine in self._digests for theirs in digests) > 0
 
 
