@@ -16,7 +16,7 @@ from scipy import special
 from sojourn.engine.arrays import Complexes, Floats
 from sojourn.engine.calls.queue import CallQueue
 from sojourn.engine.laws.distribution import Distribution
-from sojourn.engine.laws.inversion import SHRINK, tabulate, windows_between
+from sojourn.engine.laws.inversion import SHRINK, chernoff_time, tabulate, windows_between
 from sojourn.engine.refusal import TooMuchWork
 
 _ERROR = 3e-5
@@ -97,12 +97,11 @@ class BirthDeath:
 
     def _invert(self, late: float) -> tuple[Floats, Floats]:
         """Times and the CDF there, up to `late` and on until the tail is spent."""
-        # Chernoff: F(t) ≤ exp(st) E exp(−sW) for every s > 0.
         s = np.geomspace(0.1 / self.moments[0], 1e8, 96)
         logs = self._log_transform(s.astype(complex)).real
-        earliest = float(np.max((log(_TAIL) - logs) / s))
+        earliest = chernoff_time(s, logs, _TAIL)
         # Counted from just before the wait can end, even a long one needs few frequencies.
-        origin = max(float(np.max((log(1e-30) - logs) / s)), 0.0)
+        origin = max(chernoff_time(s, logs, 1e-30), 0.0)
 
         def transform(s: Complexes) -> Complexes:
             return np.exp(self._log_transform(s) + s * origin)

@@ -1,7 +1,10 @@
 """A table of a CDF from its Laplace transform, by a damped Fourier series.
 
-One FFT gives the CDF over a window of time. Each window is a quarter of the one before, so time
+One FFT gives the CDF over a window of time. Each window is a quarter as long as the next, so time
 scales that lie far apart cost only the logarithm of their ratio.
+
+The number of terms is fixed beforehand, so the cost is known before any work starts. That suits a
+sum of exponential phases, whose smoothness is known. For other laws, see `adaptive_inversion`.
 """
 
 from collections.abc import Callable
@@ -17,8 +20,8 @@ Transform = Callable[[Complexes], Complexes]
 # Bounds the error of the table, interpolation included.
 TABLE_ERROR = 1e-5
 
-SHRINK = 4
-_DAMPING = 20.0  # over one period, which leaves exp(−20) of the next
+SHRINK = 4  # the ratio of one window's end to the next earlier one's
+DAMPING = 20.0  # over one period, which leaves exp(−20) of the next
 _POINTS_PER_FREQUENCY = 32
 _TAIL = 1e-8
 _THINNING_ERROR = 3e-6
@@ -29,12 +32,26 @@ def count_frequencies(phases: int) -> int:
     return fft.next_fast_len(max(256, ceil(4 * SHRINK * sqrt(phases))), real=True)
 
 
+def chernoff_time(s: Floats, log_transforms: Floats, mass: float) -> float:
+    """A time below which at most `mass` lies, given ln E exp(−sX) at some positive values of s."""
+    # Chernoff's bound: F(t) ≤ exp(st) E exp(−sX) for every s > 0.
+    return float(np.max((log(mass) - log_transforms) / s))
+
+
+def sum_series(transform: Transform, period: float, cutoff: Floats, points: int) -> Floats:
+    """The CDF times exp(−DAMPING × time / period), at evenly spaced times over one period.
+
+    `cutoff` holds a weight for each term. With several rows of weights, each gives a row of values.
+    """
+    s = (DAMPING + 2j * np.pi * np.arange(cutoff.shape[-1], dtype=complex)) / period
+    return np.asarray(fft.irfft(cutoff * (transform(s) / (s * period)), points, norm="forward"))
+
+
 def window_ends(transform: Transform, latest: float) -> Floats:
     """The end of each window, earliest first, from where the CDF leaves 0 up to `latest`."""
-    # Chernoff: F(t) ≤ exp(st) E exp(−sX) for every s > 0.
     s = np.geomspace(1.0, 2.0**127, 128) / latest
     logs = np.log(np.maximum(transform(s.astype(complex)).real, 1e-35))
-    return windows_between(float(np.max((log(_TAIL) - logs) / s)), latest)
+    return windows_between(chernoff_time(s, logs, _TAIL), latest)
 
 
 def windows_between(earliest: float, latest: float) -> Floats:
@@ -51,13 +68,11 @@ def tabulate(transform: Transform, ends: Floats, frequencies: int) -> tuple[Floa
     cutoff = np.exp(-30 * (terms / frequencies) ** 8)
     kept = slice(points // (2 * SHRINK), points // 2)
     shares = np.arange(points)[kept] / points
-    undamping = np.exp(_DAMPING * shares)
+    undamping = np.exp(DAMPING * shares)
     times, levels = [np.zeros(1)], [np.zeros(1)]
     for end in ends:
         period = 2 * end
-        s = (_DAMPING + 2j * np.pi * terms) / period
-        series = fft.irfft(cutoff * transform(s) / (s * period), points, norm="forward")
-        cdf = series[kept] * undamping
+        cdf = sum_series(transform, period, cutoff, points)[kept] * undamping
         knots = _knots(cdf)
         times.append(shares[knots] * period)
         levels.append(cdf[knots])

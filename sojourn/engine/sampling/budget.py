@@ -1,7 +1,8 @@
-"""How many futures to sample.
+"""How many independent futures to sample. A future is one simulated run from the present state.
 
 The number follows from the request alone, never from a clock, so an answer repeats on any machine.
-Kernels count their work in nominal nanoseconds; a first few futures tell what the rest will cost.
+Kernels count their work in nominal nanoseconds: a fixed cost for each step, close to its real time.
+The first few futures show what the rest will cost.
 """
 
 from contextvars import ContextVar

@@ -1,8 +1,9 @@
 """A steady state by simulation: independent replications, each warmed up from an empty system.
 
-Successive jobs are correlated, so the errors come from the spread between replications. A short
-first run tells how long the final one must be. Work is counted in nominal nanoseconds, never
-clocked, so an answer repeats on any machine.
+Successive jobs are correlated, so the error does not follow from their number, as it does in
+`sampling.budget`. It is measured from the spread between replications, and a short first run shows
+how long the final one must be. Work is counted in nominal nanoseconds, never read from a clock, so
+an answer repeats on any machine.
 """
 
 from collections.abc import Callable, Sequence

@@ -8,11 +8,11 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 from sojourn.engine import service_law
+from sojourn.engine.laws.adaptive_inversion import tabulate
 from sojourn.engine.laws.build import quantiles_law, samples_law
 from sojourn.engine.laws.distribution import Distribution
 from sojourn.engine.laws.phases import Phases, phases_of
 from sojourn.engine.steady.sharing import processor_sharing
-from sojourn.engine.steady.sharing.inversion import tabulate
 from sojourn.engine.steady.sharing.simulation import simulate
 from sojourn.engine.steady.sharing.transform import sized_job_table
 from sojourn.engine.steady.sharing.variance import lattice_variance, phase_type_variance

@@ -1,4 +1,8 @@
-"""The limit on work. It counts operations and not seconds, so that an answer repeats."""
+"""The exact method's limit on work. It counts operations and not seconds, so an answer repeats.
+
+How much refinement an answer needs shows only as it is computed. So work is charged as it goes,
+and refinement stops when the budget runs low. In `paper.limits`, all costs are known beforehand.
+"""
 
 import numpy as np
 

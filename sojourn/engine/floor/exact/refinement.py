@@ -3,6 +3,9 @@
 The law up to a time depends on nothing later. So where the two series disagree, early times get a
 shorter horizon, and the others get more terms. Time is cut into bands for this, each a quarter as
 long as the next, and band 0 ends where the wait is likely to be over.
+
+Unlike in `laws.adaptive_inversion`, the wait has no transform of its own. So the check is made
+after the servers' counts are combined, and not on any one series.
 """
 
 import numpy as np

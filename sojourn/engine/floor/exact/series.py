@@ -3,6 +3,9 @@
 A server's n-th completion comes after what remains now and n − 1 whole services, so its transform
 is a product. A damped Fourier series inverts it, under a smooth filter that keeps the ringing of a
 corner close to that corner. The first completion needs no inversion.
+
+`laws.inversion` tabulates one transform on an even grid. Here there is a transform for every count
+and group of servers, read at scattered times, so the series is summed by a matrix product.
 """
 
 from dataclasses import dataclass, replace

@@ -13,7 +13,7 @@ from sojourn.engine.floor.paper.limits import (
     MAX_EPOCHS,
     MAX_PHASES,
     MAX_STATES,
-    Budget,
+    Reservations,
     check_limit,
 )
 from sojourn.engine.floor.station import Station
@@ -26,8 +26,8 @@ _BATCH = 16
 class StationModel:
     """One station's fitted service and its epochs, which are worked out as they are asked for."""
 
-    def __init__(self, station: Station, index: int, budget: Budget) -> None:
-        self.station, self._index, self._budget = station, index, budget
+    def __init__(self, station: Station, index: int, reservations: Reservations) -> None:
+        self.station, self._index, self._reservations = station, index, reservations
         self.fit = fit_service(station.service.scv)
         self.mean_service = station.service.mean
         needs = "An SCV this low needs {count} phases in a service"
@@ -57,7 +57,7 @@ class StationModel:
         table = states * self.parts if self.fit.is_erlang else 0
         links = states * min(phases, servers)
         building = table * (6 + links / states) + 300 * links + 60 * states * phases
-        self._budget.claim(
+        self._reservations.claim(
             f"the wait at '{name}'",
             f"phase states: {states:,}, epochs: {epochs:,}",
             operations=building + distinct * (30_000 + 30 * states + 2 * links + table / 4),

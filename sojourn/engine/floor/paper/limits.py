@@ -23,8 +23,11 @@ def check_limit(count: float, limit: int, needs: str, *location: str | int) -> N
         )
 
 
-class Budget:
-    """The work and memory of one forecast. Each job claims its share before it starts."""
+class Reservations:
+    """The work and memory that one forecast will need, claimed by each job before it starts.
+
+    The method has no accuracy to trade for time, as `exact.budget` has: it fits or is refused.
+    """
 
     def __init__(self) -> None:
         self._operations: dict[str, float] = {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.floor.paper.epochs import StationModel
-from sojourn.engine.floor.paper.limits import Budget
+from sojourn.engine.floor.paper.limits import Reservations
 from sojourn.engine.floor.paper.paths import Path, Projection, check_paths, project
 from sojourn.engine.forecast import StationTime
 
@@ -22,13 +22,13 @@ class Moments:
 
 
 class FloorModel:
-    """The models of the stations that the order can visit, sharing one budget."""
+    """The models of the stations that the order can visit, sharing one limit on work."""
 
     def __init__(self, floor: Floor) -> None:
         check_paths(floor)
-        self.floor, self.budget = floor, Budget()
+        self.floor, self.reservations = floor, Reservations()
         self.stations = {
-            index: StationModel(floor.stations[index], index, self.budget)
+            index: StationModel(floor.stations[index], index, self.reservations)
             for index in sorted(floor.visitable)
         }
 

@@ -94,5 +94,5 @@ def _reserve_table(model: FloorModel, projection: Projection, windows: int) -> i
         if longest := max(waits):
             each += 35 * station.parts + station.distinct(longest) * (6 + station.parts / 6)
     size = f"paths: {len(paths):,}, phases on the longest: {phases:,}"
-    model.budget.claim("the table of probabilities", size, windows * frequencies * each)
+    model.reservations.claim("the table of probabilities", size, windows * frequencies * each)
     return frequencies

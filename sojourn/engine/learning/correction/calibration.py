@@ -12,7 +12,7 @@ A correction says nothing of a state far from those that it was learned on. Ther
 model's own forecast takes over.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,7 +27,7 @@ from sojourn.engine.laws.distribution import Distribution
 RECENT_WAITS = 20
 
 # Against overflow only. A forecast can be far longer than any duration in a request.
-_LONGEST = 1e18
+_LONGEST, _LARGEST_LOG = 1e18, 200.0
 # A correction holds in full up to this factor beyond the range that it has seen.
 _REACH = 2.0
 _SCORES = np.linspace(-3.9, 3.9, 313)
@@ -116,6 +116,23 @@ class Correction:
             distance = np.maximum(distance, quickest * (ahead + 1) / median)
         return np.asarray(np.minimum(_REACH / distance, 1.0))
 
+    def corrected_logs(
+        self,
+        logs: Floats,
+        log_median: Floats | float,
+        offsets: Floats,
+        features: Mapping[str, Floats | float | None],
+    ) -> Floats:
+        """ln Q(p) from ln q(p): the formula above, which training and serving both use.
+
+        `features` holds the value for each effect, under the name of its field.
+        """
+        shift = (1 - self.spread) * log_median
+        for name, value in features.items():
+            if value is not None and (effect := getattr(self, name)):
+                shift = shift + effect(value)
+        return np.asarray(self.spread * logs + shift + offsets)
+
     def _corrected(
         self,
         quantiles: Floats,
@@ -124,10 +141,10 @@ class Correction:
         ahead: Floats | float,
         recent: float | None,
     ) -> Floats:
-        effects = ((self.median, median), (self.ahead, ahead + 1), (self.recent_waits, recent))
-        shift = sum(effect(value) for effect, value in effects if effect and value is not None)
-        factors = np.exp(np.minimum(offsets + shift, 50.0))
-        corrected = median * (quantiles / median) ** self.spread * factors
+        features = {"median": median, "ahead": ahead + 1, "recent_waits": recent}
+        with np.errstate(divide="ignore"):  # a quantile of 0 stays 0
+            logs = self.corrected_logs(np.log(quantiles), np.log(median), offsets, features)
+        corrected = np.exp(np.minimum(logs, _LARGEST_LOG, out=logs), out=logs)
         if np.any((near := self.nearness(median, ahead)) < 1):
             faded = quantiles + near**2 * (corrected - quantiles)
             # No faster than the forecast itself grows, or a longer queue could be done sooner.

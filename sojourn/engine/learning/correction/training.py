@@ -96,13 +96,11 @@ def _effects(features: dict[str, Floats], misses: Floats) -> dict[str, Effect]:
 
 
 def _logs(correction: Correction, record: Record) -> Floats:
-    """Correction.applied, for many forecasts at the stored levels."""
+    """The logarithms of each forecast's corrected quantiles."""
     logs = np.log(record.quantiles)
-    shift = logs[:, _MEDIAN] * (1 - correction.spread)
-    for name, values in record.features.items():
-        if effect := getattr(correction, name):
-            shift += effect(values)
-    return np.asarray(correction.spread * logs + shift[:, np.newaxis] + correction.offsets)
+    features = {name: values[:, np.newaxis] for name, values in record.features.items()}
+    offsets = np.array(correction.offsets)
+    return correction.corrected_logs(logs, logs[:, [_MEDIAN]], offsets, features)
 
 
 def _loss(misses: Floats) -> float:

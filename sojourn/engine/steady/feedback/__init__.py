@@ -6,19 +6,12 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr
 
 from sojourn.engine.arrays import Complexes, Floats
+from sojourn.engine.laws.adaptive_inversion import NEGLIGIBLE, STRAIGHT, Table, lower_tail, tabulate
 from sojourn.engine.options import check_options
 from sojourn.engine.refusal import Refusal, TooMuchWork
 from sojourn.engine.steady.feedback.queue import FeedbackQueue, powers
+from sojourn.engine.steady.inverted import check_invertible, exact_result
 from sojourn.engine.steady.result import SteadyResult
-from sojourn.engine.steady.sharing.inversion import (
-    NEGLIGIBLE,
-    STRAIGHT,
-    Table,
-    check_invertible,
-    exact_result,
-    lower_tail,
-    tabulate,
-)
 
 __all__ = ["MAX_PASSES", "MAX_STAGES", "METHODS", "FeedbackQueue", "feedback_sojourn"]
 

@@ -9,8 +9,8 @@ from sojourn.engine.laws.phases import phase_count, phases_of
 from sojourn.engine.options import check_options
 from sojourn.engine.refusal import Refusal
 from sojourn.engine.rounding import rounded
+from sojourn.engine.steady.inverted import check_invertible, exact_result
 from sojourn.engine.steady.result import SteadyResult, check_stable
-from sojourn.engine.steady.sharing.inversion import check_invertible, exact_result
 from sojourn.engine.steady.sharing.simulation import simulate
 from sojourn.engine.steady.sharing.transform import random_job_table, sized_job_table
 from sojourn.engine.steady.sharing.variance import lattice_variance, phase_type_variance

@@ -49,7 +49,10 @@ def simulate(
 
 
 def _draws(load: float, size: float | None, tolerance: float | None) -> int:
-    """How many the work allows, from the expected number of jobs that each one meets."""
+    """How many sojourns to draw, within the limits that all steady models share.
+
+    A formula gives the jobs that each one meets, so there is no trial run as in `sampling.budget`.
+    """
     each = _DRAW_WORK + _JOB_WORK * load * (1 + (size or 1.0)) / (1 - load)
     most = MOST_WORK / each
     if most < FEWEST_FUTURES:

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from sojourn.engine.arrays import Complexes, Floats
+from sojourn.engine.laws.adaptive_inversion import STRAIGHT, Table, lower_tail, tabulate
 from sojourn.engine.laws.parametric import GammaMixture
 from sojourn.engine.laws.phases import Phases, phases_of
-from sojourn.engine.steady.sharing.inversion import STRAIGHT, Table, lower_tail, tabulate
 
 _WINDOW_WORK = 0.06e9  # nominal nanoseconds for the longest series of a window
 
