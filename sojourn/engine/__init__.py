@@ -1,5 +1,9 @@
 """The mathematics: numbers in, a distribution out.
 
+`floor` forecasts orders at stations and `calls` a caller's wait, both from the present state.
+`steady` gives long-run times, and `learning` fits models to a log. All build on `laws`, the
+probability distributions of service times, and those that simulate also on `sampling`.
+
 The names below are the supported interface. Everything else in this package may change.
 """
 

@@ -1,4 +1,4 @@
-"""What every live method returns."""
+"""What every method that starts from a live state returns."""
 
 from dataclasses import dataclass
 
@@ -24,4 +24,4 @@ class Forecast:
     method: str
     stations: tuple[StationTime, ...]
     caveats: tuple[Caveat, ...] = ()
-    futures: Futures | None = None  # where a station has closures, for a calibration to respect
+    futures: Futures | None = None  # kept if a station closes, so a correction can skip that time

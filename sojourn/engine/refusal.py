@@ -1,4 +1,4 @@
-"""How the engine says no, and how it qualifies a yes."""
+"""Refusals, for input that has no answer, and caveats, which are warnings beside an answer."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,10 +1,16 @@
-"""The wait of a caller who stays, among callers who hang up or jump the queue.
+"""How long a caller waits for an agent, when others may hang up or have priority.
 
-queue        the live state, which checks itself
-methods      whether there is an estimate, and the choice of method
-exact        the cases that need no sampling
-birth_death  exponential service, with patience and priority callers
-simulation   sampled futures: a `layout`, run by `vector_queue` or by `event_loop`
+The caller asked about is assumed to hold on. The wait is computed exactly where a formula applies,
+and simulated otherwise.
+
+queue         the live state, which checks itself
+methods       whether there is an estimate, and the choice of method
+exact         the cases that need no sampling
+birth_death   exponential service, with patience and priority callers
+simulation    sampled futures, by one of the two kernels below
+flat_queue    the state as the arrays that kernels read
+event_loop    one future at a time, for any queue
+vector_queue  many futures at a time, where that is accurate enough and faster
 """
 
 from sojourn.engine.calls.methods import NoEstimate, WaitMethod, forecast_wait

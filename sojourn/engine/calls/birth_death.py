@@ -96,7 +96,7 @@ class BirthDeath:
         return np.asarray(survival * np.exp(decay * shape - times))
 
     def _invert(self, late: float) -> tuple[Floats, Floats]:
-        """Times and the CDF there, up to `late` and on until the tail is spent."""
+        """Times and the CDF there, up to `late` and on until the tail is negligible."""
         s = np.geomspace(0.1 / self.moments[0], 1e8, 96)
         logs = self._log_transform(s.astype(complex)).real
         earliest = chernoff_time(s, logs, _TAIL)

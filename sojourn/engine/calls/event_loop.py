@@ -1,6 +1,10 @@
-"""Futures of a call queue, one at a time in float64: for wide centres, and for waits with atoms.
+"""Futures of a call queue, one at a time.
 
-Each step takes the agent who is free first, and finds who is still there to be answered.
+Each step takes the agent who is free first, and gives them a priority caller if one is waiting, or
+else the next caller who has not hung up. The future ends when that is the caller asked about.
+
+This kernel is for queues that do not suit `vector_queue`: those with many agents, and those that
+need float64, as when one exact wait has a probability of its own.
 """
 
 from math import exp, log, log1p
@@ -9,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.calls.layout import UNKNOWN_AGE, Layout
+from sojourn.engine.calls.flat_queue import UNKNOWN_AGE, FlatQueue
 from sojourn.engine.sampling.agenda import event_key, new_agenda, next_slot, put, rebuild, schedule
 from sojourn.engine.sampling.compiled import helper, kernel
 from sojourn.engine.sampling.draws import draw, draw_remaining, time_at
@@ -22,7 +26,7 @@ AGENT_WORK, ANSWER_WORK, _PRIORITY_WORK = 10.0, 35.0, 20.0
 _LONGEST_HOLD = 40.0
 
 
-class _Space(NamedTuple):
+class _Workspace(NamedTuple):
     free: Floats  # by agent
     agenda: Ints
     stream: Stream
@@ -34,9 +38,9 @@ class EventLoop:
     batch = 8
     dtype: type[np.floating] = np.float64
 
-    def __init__(self, layout: Layout, tables: Tables) -> None:
-        space = _Space(np.zeros(layout.servers), new_agenda(layout.servers), new_stream())
-        self._arguments = layout, tables, space
+    def __init__(self, flat: FlatQueue, tables: Tables) -> None:
+        space = _Workspace(np.zeros(flat.servers), new_agenda(flat.servers), new_stream())
+        self._arguments = flat, tables, space
 
     def run(self, seed: int, first: int, ends: np.ndarray, totals: Floats, limit: float) -> float:
         return _run(*self._arguments, seed, first, ends, limit)
@@ -44,14 +48,20 @@ class EventLoop:
 
 @kernel
 def _run(
-    layout: Layout, tables: Tables, space: _Space, seed: int, first: int, ends: Floats, limit: float
+    flat: FlatQueue,
+    tables: Tables,
+    space: _Workspace,
+    seed: int,
+    first: int,
+    ends: Floats,
+    limit: float,
 ) -> float:
     work = 0.0
     for future in range(ends.size):
         restart(space.stream, seed, first + future)
-        _open(layout, tables, space)
-        work += AGENT_WORK * layout.servers * (2 if layout.wrap_scale else 1)
-        ends[future], spent = _follow(layout, tables, space, limit - work)
+        _draw_first_free(flat, tables, space)
+        work += AGENT_WORK * flat.servers * (2 if flat.wrap_scale else 1)
+        ends[future], spent = _serve_queue(flat, tables, space, limit - work)
         work += spent
         if work > limit:
             break
@@ -59,20 +69,23 @@ def _run(
 
 
 @helper
-def _open(layout: Layout, tables: Tables, space: _Space) -> None:
-    """Draw when each agent is first free, from the knots: the least of many would show strata."""
+def _draw_first_free(flat: FlatQueue, tables: Tables, space: _Workspace) -> None:
+    """Draw when each agent is first free.
+
+    Draws use the law's knots and not its table, whose steps would show in the least of many draws.
+    """
     stream, agent = space.stream, 0
-    for group in range(layout.agents.size):
-        unknown, wrapping = int(group == UNKNOWN_AGE), layout.wrapping[group]
-        for _ in range(layout.agents[group]):
+    for group in range(flat.agents.size):
+        unknown, wrapping = int(group == UNKNOWN_AGE), flat.wrapping[group]
+        for _ in range(flat.agents[group]):
             if wrapping and uniform(stream) < wrapping:
-                table = layout.wrap_table + unknown
-                free = layout.wrap_scale * draw_remaining(tables, table, layout.ages, group, stream)
+                table = flat.wrap_table + unknown
+                free = flat.wrap_scale * draw_remaining(tables, table, flat.ages, group, stream)
             else:
-                table = layout.call_table + unknown
-                free = layout.call_scale * draw_remaining(tables, table, layout.ages, group, stream)
-                if layout.wrap_scale:
-                    free += layout.wrap_scale * time_at(tables, layout.wrap_table, uniform(stream))
+                table = flat.call_table + unknown
+                free = flat.call_scale * draw_remaining(tables, table, flat.ages, group, stream)
+                if flat.wrap_scale:
+                    free += flat.wrap_scale * time_at(tables, flat.wrap_table, uniform(stream))
             space.free[agent] = free
             put(space.agenda, agent, event_key(free, 0, agent))
             agent += 1
@@ -80,12 +93,14 @@ def _open(layout: Layout, tables: Tables, space: _Space) -> None:
 
 
 @helper
-def _follow(layout: Layout, tables: Tables, space: _Space, limit: float) -> tuple[float, float]:
-    """The wait, and the work it took."""
-    stream, patience, ahead = space.stream, layout.patience, layout.ahead
+def _serve_queue(
+    flat: FlatQueue, tables: Tables, space: _Workspace, limit: float
+) -> tuple[float, float]:
+    """Answer callers until it is this caller's turn. Give the wait, and the work that it took."""
+    stream, patience, ahead = space.stream, flat.patience, flat.ahead
     now = work = 0.0
     # How long ago the next priority caller rang. A clock time would round a short patience away.
-    held = layout.priority_gap * log(uniform(stream)) if layout.priority_gap else -np.inf
+    held = flat.priority_gap * log(uniform(stream)) if flat.priority_gap else -np.inf
     while work <= limit:
         agent = next_slot(space.agenda)
         held += space.free[agent] - now
@@ -95,7 +110,7 @@ def _follow(layout: Layout, tables: Tables, space: _Space, limit: float) -> tupl
         jumped = False
         while held > 0 and not jumped:
             jumped = not patience or _holds_on(held / patience, stream)
-            held += layout.priority_gap * log(uniform(stream))
+            held += flat.priority_gap * log(uniform(stream))
             work += _PRIORITY_WORK
         if not jumped:
             if patience and ahead and not _holds_on(now / patience, stream):
@@ -104,9 +119,9 @@ def _follow(layout: Layout, tables: Tables, space: _Space, limit: float) -> tupl
             if not ahead:
                 break
             ahead -= 1
-        free = now + layout.call_scale * draw(tables, layout.call_table, stream)
-        if layout.wrap_scale:
-            free += layout.wrap_scale * draw(tables, layout.wrap_table, stream)
+        free = now + flat.call_scale * draw(tables, flat.call_table, stream)
+        if flat.wrap_scale:
+            free += flat.wrap_scale * draw(tables, flat.wrap_table, stream)
         space.free[agent] = free
         schedule(space.agenda, agent, event_key(free, 0, agent))
         work += ANSWER_WORK

@@ -13,9 +13,9 @@ from sojourn.engine.laws.tabulated import Samples
 
 
 def computed_wait(queue: CallQueue, good_enough: float | None = None) -> Distribution | None:
-    """The wait of a caller who is neither answered at once nor starved. None if no formula fits.
+    """The wait of a caller who must queue and will be answered. None if no formula fits.
 
-    `good_enough` is an error at which sampling would do, so that it pays to give up sooner.
+    `good_enough` is the error that sampling would reach. With it, costly cases are given up sooner.
     """
     law, wrap_up = queue.service, queue.wrap_up
     if isinstance(law, GammaMixture) and law.scv == 1 and not wrap_up:

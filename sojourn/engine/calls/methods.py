@@ -17,13 +17,13 @@ from sojourn.engine.sampling.budget import USUAL_ERROR, wide_error
 
 WaitMethod = Literal["auto", "exact", "simulation"]
 
-# Priority callers starve a caller whose wait they stretch by more than this.
+# A caller counts as starved if priority callers make the wait this many times as long.
 _MOST_STRETCH = 100
 
 
 @dataclass(frozen=True)
 class NoEstimate:
-    """A sound state in which no wait can be announced. Programs match on `code`."""
+    """A valid state in which no wait can be announced. Programs match on `code`."""
 
     code: Literal["no_agents", "starved"]
     message: str

@@ -1,12 +1,13 @@
-"""The wait by sampled futures.
+"""The wait, by simulation.
 
-While the caller waits every agent is at work, so a future is only the times at which they are free.
+While the caller waits, every agent is at work. So a kernel needs to track only the time at which
+each agent is next free, and how many callers are still ahead.
 """
 
 import numpy as np
 
 from sojourn.engine.calls.event_loop import EventLoop
-from sojourn.engine.calls.layout import lay_out
+from sojourn.engine.calls.flat_queue import flatten
 from sojourn.engine.calls.queue import CallQueue
 from sojourn.engine.calls.vector_queue import VectorQueue, suits_vectors
 from sojourn.engine.laws.distribution import Distribution
@@ -17,15 +18,15 @@ from sojourn.engine.sampling.budget import FEWEST_FUTURES, USUAL_FUTURES, sample
 def simulated_wait(
     queue: CallQueue, *, tolerance: float | None = None, seed: int = 0, vectorised: bool = True
 ) -> Distribution:
-    """The wait of a caller who is neither answered at once nor starved.
+    """The wait of a caller who must queue, and whom priority callers do not hold back for ever.
 
-    `vectorised=False` keeps to the event loop, to compare the two.
+    `vectorised=False` always uses the event loop, so that the two kernels can be compared.
     """
-    layout, tables = lay_out(queue)
+    flat, tables = flatten(queue)
     futures = max(tolerance**-2, FEWEST_FUTURES) if tolerance else USUAL_FUTURES
     use_vectors = vectorised and suits_vectors(queue)
     waits = sample_futures(
-        VectorQueue(layout, tables, futures) if use_vectors else EventLoop(layout, tables),
+        VectorQueue(flat, tables, futures) if use_vectors else EventLoop(flat, tables),
         np.empty(0),
         seed=seed,
         tolerance=tolerance,
@@ -37,5 +38,5 @@ def simulated_wait(
 
 def warm_up_kernels() -> None:
     """Compile both kernels, or load them from the cache."""
-    for lanes in (True, False):
-        simulated_wait(CallQueue(2, Gamma(1.0, 1.0), busy=2), tolerance=0.1, vectorised=lanes)
+    for vectorised in (True, False):
+        simulated_wait(CallQueue(2, Gamma(1.0, 1.0), busy=2), tolerance=0.1, vectorised=vectorised)

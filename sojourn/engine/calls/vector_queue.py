@@ -1,11 +1,11 @@
-"""Futures of a call queue, many at a time, as the lanes of a vector.
+"""Futures of a call queue, many at a time: one in each lane of a CPU vector.
 
-The agents are the sorted times at which they come free. Each step settles one caller in every
-lane, with no branch: the earliest time is merged back in, later by one cycle if the caller is
-still there, and as it was if not.
+A lane's state is the sorted times at which its agents come free. Each step deals with one caller in
+every lane, with no branch. It removes the earliest time and merges it back in: later by a call and
+its wrap-up if the caller is still there, and unchanged if the caller has hung up.
 
-Drawing a remaining time costs far more than merging it. So each group of agents fills a pool with
-stratified draws, shuffled, and a block of lanes reads a slice of the pool.
+Drawing the time left in a call costs far more than merging it. So each group of agents fills a pool
+with shuffled, stratified draws, and each block of futures reads a slice of that pool.
 """
 
 from math import hypot, log1p
@@ -15,7 +15,7 @@ import numpy as np
 
 from sojourn.engine.arrays import Floats, Ints
 from sojourn.engine.calls.event_loop import AGENT_WORK, ANSWER_WORK
-from sojourn.engine.calls.layout import NEW_WRAP_UP, UNKNOWN_AGE, Layout
+from sojourn.engine.calls.flat_queue import NEW_WRAP_UP, UNKNOWN_AGE, FlatQueue
 from sojourn.engine.calls.queue import CallQueue
 from sojourn.engine.sampling import vectors
 from sojourn.engine.sampling.budget import USUAL_FUTURES
@@ -34,7 +34,7 @@ _ALMOST_ONE = 1 - 2.0**-53
 _ALMOST_ZERO = 1e-30
 
 
-class _Space(NamedTuple):
+class _Workspace(NamedTuple):
     free: Rows  # the earliest free times, and then a row of infinity
     pools: Rows  # each followed by its first LANES values again; time left in wrap-up is negated
     pool_starts: Ints
@@ -43,7 +43,7 @@ class _Space(NamedTuple):
 
 
 def suits_vectors(queue: CallQueue) -> bool:
-    """Whether float32 is fine enough for this queue, and lanes are the quicker kernel."""
+    """Whether float32 is precise enough for this queue, and this kernel is the faster one."""
     if queue.servers > _WIDEST or queue.priority_load > 2 or _has_atoms(queue):
         return False
     ahead = answered = float(queue.still_ahead)
@@ -68,23 +68,23 @@ def _has_atoms(queue: CallQueue) -> bool:
 
 
 class VectorQueue:
-    """Runs about this many futures for `sample_futures`."""
+    """Runs futures for `sample_futures`. `futures` is about how many, and sizes the pools."""
 
     batch = LANES
     dtype: type[np.floating] = np.float32
 
-    def __init__(self, layout: Layout, tables: Tables, futures: float) -> None:
-        readers = layout.agents.copy()
-        readers[NEW_WRAP_UP] = layout.servers if layout.wrap_scale else 0
-        # One stratum straddles any given time. At this size, those of all the pools add up to 4% to
-        # the variance of a probability, which `sampling_error` has to spare.
-        sizes = np.sqrt(readers * (6.0 * layout.servers * min(futures, USUAL_FUTURES)))
+    def __init__(self, flat: FlatQueue, tables: Tables, futures: float) -> None:
+        readers = flat.agents.copy()
+        readers[NEW_WRAP_UP] = flat.servers if flat.wrap_scale else 0
+        # Futures that share a pool are not quite independent. At this size the pools add at most 4%
+        # to the variance of a probability, which the margin in `sampling_error` covers.
+        sizes = np.sqrt(readers * (6.0 * flat.servers * min(futures, USUAL_FUTURES)))
         sizes = np.ceil(sizes / LANES).astype(np.int64) * LANES
         ends = np.cumsum(sizes + LANES)
-        rows = layout.servers if layout.priority_gap else min(layout.servers, layout.ahead + 1)
+        rows = flat.servers if flat.priority_gap else min(flat.servers, flat.ahead + 1)
         pools = np.empty(ends[-1], np.float32)
-        space = _Space(aligned_rows(rows + 1), pools, ends - sizes - LANES, sizes, new_stream())
-        self._arguments = layout, tables, space
+        space = _Workspace(aligned_rows(rows + 1), pools, ends - sizes - LANES, sizes, new_stream())
+        self._arguments = flat, tables, space
 
     def run(self, seed: int, first: int, ends: np.ndarray, totals: Floats, limit: float) -> float:
         return _run(*self._arguments, seed, first, ends, limit)
@@ -92,7 +92,13 @@ class VectorQueue:
 
 @kernel
 def _run(
-    layout: Layout, tables: Tables, space: _Space, seed: int, first: int, ends: Rows, limit: float
+    flat: FlatQueue,
+    tables: Tables,
+    space: _Workspace,
+    seed: int,
+    first: int,
+    ends: Rows,
+    limit: float,
 ) -> float:
     rows = space.free.size // LANES - 1
     step_work = _STEP_WORK + _ROW_WORK * rows
@@ -100,14 +106,14 @@ def _run(
     for block in range(0, ends.size, LANES):
         restart(space.stream, seed, first + block)
         if (first + block) % USUAL_FUTURES == 0:
-            for group in range(layout.agents.size):
-                _fill_pool(layout, tables, space, group)
-        _open(layout, space, rows)
-        if layout.priority_gap:
-            steps = _follow_with_priority(layout, tables, space, (limit - work) / step_work)
+            for group in range(flat.agents.size):
+                _fill_pool(flat, tables, space, group)
+        _draw_first_free(flat, space, rows)
+        if flat.priority_gap:
+            steps = _serve_queue_with_priority(flat, tables, space, (limit - work) / step_work)
         else:
-            steps = _follow(layout, tables, space)
-        work += (layout.servers + steps) * step_work
+            steps = _serve_queue(flat, tables, space)
+        work += (flat.servers + steps) * step_work
         if work > limit:
             break
         store(ends, block, load(space.free, 0))
@@ -115,19 +121,19 @@ def _run(
 
 
 @helper
-def _fill_pool(layout: Layout, tables: Tables, space: _Space, group: int) -> None:
-    size, wrapping = space.pool_sizes[group], layout.wrapping[group]
+def _fill_pool(flat: FlatQueue, tables: Tables, space: _Workspace, group: int) -> None:
+    size, wrapping = space.pool_sizes[group], flat.wrapping[group]
     pool, unknown = space.pools[space.pool_starts[group] :], int(group == UNKNOWN_AGE)
     for stratum in range(size):
         level = min((stratum + uniform(space.stream)) / size, _ALMOST_ONE)
         if level <= wrapping:
-            table, level = layout.wrap_table + unknown, min(level / wrapping, _ALMOST_ONE)
-            left = remaining_at(tables, table, layout.ages, group, level)
-            left = -max(left * layout.wrap_scale, _ALMOST_ZERO)
+            table, level = flat.wrap_table + unknown, min(level / wrapping, _ALMOST_ONE)
+            left = remaining_at(tables, table, flat.ages, group, level)
+            left = -max(left * flat.wrap_scale, _ALMOST_ZERO)
         else:
-            table, level = layout.call_table + unknown, (level - wrapping) / (1 - wrapping)
-            left = remaining_at(tables, table, layout.ages, group, min(level, _ALMOST_ONE))
-            left *= layout.call_scale
+            table, level = flat.call_table + unknown, (level - wrapping) / (1 - wrapping)
+            left = remaining_at(tables, table, flat.ages, group, min(level, _ALMOST_ONE))
+            left *= flat.call_scale
         place = np.uint64(below(space.stream, stratum + 1))
         pool[np.uint64(stratum)] = pool[place]
         pool[place] = left
@@ -135,21 +141,21 @@ def _fill_pool(layout: Layout, tables: Tables, space: _Space, group: int) -> Non
 
 
 @helper
-def _read_pool(space: _Space, group: int) -> Row:
+def _read_pool(space: _Workspace, group: int) -> Row:
     start = space.pool_starts[group] + below(space.stream, space.pool_sizes[group])
     return load(space.pools, start)
 
 
 @helper
-def _open(layout: Layout, space: _Space, rows: int) -> None:
+def _draw_first_free(flat: FlatQueue, space: _Workspace, rows: int) -> None:
     """Draw when each agent is first free, and keep the earliest of those times."""
     for row in range(rows + 1):
         store(space.free, row * LANES, filled(np.inf))
     zero, used = filled(0.0), 0
-    for group in range(layout.agents.size):
-        for _ in range(layout.agents[group]):
+    for group in range(flat.agents.size):
+        for _ in range(flat.agents[group]):
             free = _read_pool(space, group)
-            if layout.wrap_scale:
+            if flat.wrap_scale:
                 after_call = vectors.subtract(free, _read_pool(space, NEW_WRAP_UP))
                 free = where_less(free, zero, vectors.subtract(zero, free), after_call)
             used, before = min(used + 1, rows), zero
@@ -161,43 +167,45 @@ def _open(layout: Layout, space: _Space, rows: int) -> None:
 
 
 @helper
-def _follow(layout: Layout, tables: Tables, space: _Space) -> int:
-    """Settle everyone ahead. With n of them left, only the n + 1 earliest times matter."""
-    for left in range(layout.ahead, 0, -1):
-        free = _offer(layout, tables, space, filled(0.0))
-        merge(space.free, 0, min(layout.servers, left), free)
-    return layout.ahead
+def _serve_queue(flat: FlatQueue, tables: Tables, space: _Workspace) -> int:
+    """Deal with each caller ahead. With n of them left, only the n + 1 earliest times matter."""
+    for left in range(flat.ahead, 0, -1):
+        free = _offer(flat, tables, space, filled(0.0))
+        merge(space.free, 0, min(flat.servers, left), free)
+    return flat.ahead
 
 
 @helper
-def _follow_with_priority(layout: Layout, tables: Tables, space: _Space, most_steps: float) -> int:
-    """Settle callers until no lane has one in front. Lanes that are done stand still."""
+def _serve_queue_with_priority(
+    flat: FlatQueue, tables: Tables, space: _Workspace, most_steps: float
+) -> int:
+    """Deal with callers until no lane has one ahead. Lanes that are done stay unchanged."""
     zero, one = filled(0.0), filled(1.0)
-    ahead, steps = filled(layout.ahead), 0
-    rings = draw_row(tables, layout.exponential_table, layout.priority_gap, space.stream)
+    ahead, steps = filled(flat.ahead), 0
+    rings = draw_row(tables, flat.exponential_table, flat.priority_gap, space.stream)
     while steps <= most_steps:
         now = load(space.free, 0)
         in_front = where_less(rings, now, one, ahead)
         if not vectors.any_less(zero, in_front):
             break
-        free = _offer(layout, tables, space, where_less(rings, now, rings, zero))
-        merge(space.free, 0, layout.servers, where_less(zero, in_front, free, now))
+        free = _offer(flat, tables, space, where_less(rings, now, rings, zero))
+        merge(space.free, 0, flat.servers, where_less(zero, in_front, free, now))
         ahead = where_less(rings, now, ahead, vectors.subtract(ahead, one))
-        gap = draw_row(tables, layout.exponential_table, layout.priority_gap, space.stream)
+        gap = draw_row(tables, flat.exponential_table, flat.priority_gap, space.stream)
         rings = where_less(rings, now, vectors.add(rings, gap), rings)
         steps += 1
     return steps
 
 
 @helper
-def _offer(layout: Layout, tables: Tables, space: _Space, since: Row) -> Row:
+def _offer(flat: FlatQueue, tables: Tables, space: _Workspace, since: Row) -> Row:
     """When the first free agent is free again, if offered a caller on hold since this time."""
     now = load(space.free, 0)
-    cycle = draw_row(tables, layout.call_table, layout.call_scale, space.stream)
-    if layout.wrap_scale:
-        wrap_up = draw_row(tables, layout.wrap_table, layout.wrap_scale, space.stream)
+    cycle = draw_row(tables, flat.call_table, flat.call_scale, space.stream)
+    if flat.wrap_scale:
+        wrap_up = draw_row(tables, flat.wrap_table, flat.wrap_scale, space.stream)
         cycle = vectors.add(cycle, wrap_up)
-    if layout.patience:
-        patience = draw_row(tables, layout.exponential_table, layout.patience, space.stream)
+    if flat.patience:
+        patience = draw_row(tables, flat.exponential_table, flat.patience, space.stream)
         cycle = where_less(patience, vectors.subtract(now, since), filled(0.0), cycle)
     return vectors.add(now, cycle)

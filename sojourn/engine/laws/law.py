@@ -1,4 +1,4 @@
-"""What every service-time law can tell, and what follows from it for work already begun."""
+"""The interface of a service-time law, and the time left in a service that has already begun."""
 
 from abc import ABC, abstractmethod
 from math import inf, sqrt

@@ -14,7 +14,10 @@ _NEGLIGIBLE = 1e-7
 
 
 def paced(usual: Distribution, cv: float) -> Distribution:
-    """In log time the factor is a normal blur, which one FFT applies."""
+    """The duration with a pace factor whose coefficient of variation is `cv`.
+
+    In log time the factor adds a normal variable, so one FFT does the convolution.
+    """
     if not cv or not usual.mean:
         return usual
     sigma = sqrt(log1p(cv**2))

@@ -11,7 +11,7 @@ from sojourn.engine.laws.parametric import GammaMixture
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """The usual (α, T): the first phase's probabilities, and the rates between phases."""
+    """A phase-type law: the chance of starting in each phase, and the rates between phases."""
 
     start: Floats
     generator: Floats

@@ -120,7 +120,8 @@ class Quantiles(Law):
         return np.asarray(total)
 
     def knots(self) -> tuple[Floats, Floats]:
-        # Extra knots on the straight stretches serve the law of an unknown age, which curves there.
+        # Extra knots on the straight stretches are for the remaining time at an unknown age, whose
+        # CDF curves there.
         given = len(self.times)
         positions = np.linspace(0, given - 1, (given - 1) * max(2048 // given, 1) + 1)
         times = np.interp(positions, np.arange(given), self.times)

@@ -17,14 +17,14 @@ from sojourn.engine.refusal import Caveat, Refusal
 
 FEWEST_OUTCOMES = 200
 USUAL_OUTCOMES = 2_000
-# A busy site has that many in an hour, but a correction should have seen every day of the week.
+# A busy site has USUAL_OUTCOMES in an hour, but a correction should see every day of the week.
 _WEEK = 7 * DAY
-# Such a site can also spare a tenth of its outcomes, to pin each level more closely.
+# A busy site uses a tenth of its outcomes, up to this many, to estimate each level more closely.
 MOST_OUTCOMES = 6_000
 # Sampling noise averages out over the outcomes, so each forecast can be rough.
 _TOLERANCE = 0.05
-# Forecasts cost about as much as the orders that they follow.
-_MOST_ORDERS_FOLLOWED = 2_000_000
+# Limits the work. A forecast costs about the orders on the floor times the stations.
+_MOST_VISITS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def learn(
 def _queued(
     replay: Replay, outcomes: Outcomes, usable: Ints, week_began: float
 ) -> tuple[Ints, PickUp | None]:
-    """The callers who may have queued, and what became of the others."""
+    """The callers who may have queued, and a model of the waits of those who did not."""
     (history,) = replay.histories
     unqueued = history.unqueued(outcomes.rows)
     recent, pick_up = _recent(outcomes, usable, week_began), None
@@ -73,18 +73,18 @@ def _queued(
 
 
 def _recent(outcomes: Outcomes, usable: Ints, week_began: float) -> Ints:
-    """The outcomes of the last week, or the last so many if that is more."""
+    """The outcomes of the last week, or the last USUAL_OUTCOMES if that is more."""
     of_the_week = int(np.count_nonzero(outcomes.known_at[usable] > week_began))
     return usable[-max(of_the_week, USUAL_OUTCOMES) :]
 
 
 def _thinned(site: Site, outcomes: Outcomes, window: Ints) -> Ints:
-    """As many as can be afforded, evenly spread, in the order of arrival."""
+    """As many outcomes as the work limit allows, evenly spread, in the order of arrival."""
     if not window.size:
         return window
     # Little's law gives the orders on the floor.
     crowd = site.arrival_rate * float(np.median(outcomes.durations[window]))
-    affordable = max(int(_MOST_ORDERS_FOLLOWED / (1 + crowd * len(site.stations))), FEWEST_OUTCOMES)
+    affordable = max(int(_MOST_VISITS / (1 + crowd * len(site.stations))), FEWEST_OUTCOMES)
     count = min(window.size, max(USUAL_OUTCOMES, window.size // 10), MOST_OUTCOMES, affordable)
     window = window[np.argsort(outcomes.rows[window])]
     return window[np.arange(count) * window.size // count]

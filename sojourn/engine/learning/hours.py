@@ -28,7 +28,7 @@ class Hours:
         """The same rows, in the same order."""
         arrived, started, ended = map(self.worked, (log.arrived, log.started, log.ended))
         if arrived is log.arrived:
-            return log  # with all that it has cached
+            return log  # the same object, so its cached arrays are kept
         return replace(log, arrived=arrived, started=started, ended=ended)
 
 

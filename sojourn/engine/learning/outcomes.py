@@ -14,7 +14,10 @@ from sojourn.engine.learning.site.routing import settled
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """In the order they became known. `rows` are the arrivals; `judged` needed a forecast."""
+    """Outcomes, in the order in which they became known.
+
+    `rows` holds each one's arrival in the log. `judged` marks those long enough to need a forecast.
+    """
 
     rows: Ints
     durations: Floats

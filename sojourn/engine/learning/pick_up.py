@@ -17,7 +17,7 @@ _PLENTY = 5  # spare agents; more make no difference
 
 @dataclass(frozen=True, eq=False)
 class PickUp:
-    """Their waits, and their share of the scored callers for each number of agents seen spare."""
+    """These callers' waits, and their share of all scored callers by the number of spare agents."""
 
     waits: Distribution
     spare: Ints

@@ -1,7 +1,7 @@
 """The state that each arrival met, rebuilt from the log, and the forecast for it.
 
-A state is read just before the arrival. The log's later times are only ever compared with that
-moment, so they tell no more than "not yet", and the arrival's own row is never read.
+A state is read just before the arrival, and must not reveal the future. So a later time in the log
+is used only to tell that something has not happened yet, and the arrival's own row is not counted.
 """
 
 from typing import NamedTuple
@@ -63,7 +63,7 @@ class StationHistory:
         )
 
     def spare(self, rows: Ints) -> Ints:
-        """For each of these arrivals: the servers last seen, less those occupied or spoken for."""
+        """For each arrival: the servers last seen, less the occupied ones and those who wait."""
         now, jobs = self._log.arrived[rows], self._jobs
         begun = jobs.started.searchsorted(now)
         waiting = self._visits.searchsorted(rows) - np.sort(self._left).searchsorted(now)
@@ -78,7 +78,7 @@ class StationHistory:
 
 
 class Replay:
-    """A log, read through a site fitted to some earlier part of it."""
+    """Rebuilds states and forecasts from a log, with a site fitted to an earlier part of it."""
 
     def __init__(self, log: EventLog, site: Site) -> None:
         self._log, self.site = log, site
@@ -107,7 +107,7 @@ class Replay:
 
 
 def _call_queue(fit: StationFit, seen: Seen, patience: float | None) -> CallQueue:
-    """A wait is announced to a caller who must wait, so the agents at work are all there are."""
+    """The queue for a caller who must wait. No agent is then free, so only those at work count."""
     calls = _possible(seen.in_service, fit.service.law.longest)
     wrap_up = fit.gap.law if fit.gap else None
     wrapping = (

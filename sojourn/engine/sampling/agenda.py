@@ -1,8 +1,11 @@
-"""The next event, by a tournament tree with one slot for each server.
+"""The agenda of a simulation: which pending event comes next.
 
-A key packs an event's time, its rank among simultaneous events and its slot into one integer, so
-a match is a plain `min` and an update has no branch to mispredict, as a heap's would. Times are
-compared to 9 digits, so sums that differ only by rounding are simultaneous.
+Each source of events, such as a server, has one slot. The slots are the bottom row of a tournament
+tree, in which every node holds the earlier of its two children, so the root is the next event.
+
+A key packs an event's time, its rank among simultaneous events and its slot into one integer.
+Comparing two is then a plain `min`, and an update has no branch to mispredict, as a heap's would.
+Times are compared to 9 digits, so sums that differ only by rounding are simultaneous.
 """
 
 import numpy as np
@@ -24,7 +27,7 @@ def new_agenda(slots: int) -> Ints:
 
 @helper
 def event_key(time: float, rank: int, slot: int) -> int:
-    """For a time of 0 or more, and a rank from 0 (first) to 3."""
+    """The key of an event at a time of 0 or more, with a rank from 0 (first) to 3."""
     # Positive floats sort as their bits do.
     bits = int(np.float64(time).view(np.int64))
     return ((bits + (1 << (_SLOT_BITS + 1))) & _TIME_MASK) | (rank << _SLOT_BITS) | slot

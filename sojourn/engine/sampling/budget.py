@@ -22,12 +22,12 @@ FEWEST_FUTURES = 128
 FINEST_TOLERANCE = 0.0005
 
 USUAL_WORK = 0.2e9
-# An ordinary floor may take this much to reach the usual error. A long backlog may not: its spread
-# is usually so small beside its length that few futures already place the promise.
+# An ordinary floor may take this much work to reach USUAL_ERROR. A long backlog gets no such extra:
+# its spread is usually so small beside its length that few futures are enough.
 PATIENT_WORK = 3e9
 LONG_BACKLOG = 2_000
 MOST_WORK = 10e9
-# Following every order is worth more work, and each one's promise needs a tail to stand on.
+# A forecast for every order gets more work, and enough futures to estimate each order's tail.
 BACKLOG_WORK, BACKLOG_FUTURES = 0.6e9, 400
 MOST_ENDS = 16_000_000  # orders × futures held in memory
 
@@ -35,12 +35,13 @@ MOST_ENDS = 16_000_000  # orders × futures held in memory
 QUICK_WORK = 1e9
 QUICK_FUTURES = 500_000  # several quick requests run at once, so each may hold only a few MB
 
-# Set where a long computation would hold up others. It never changes an answer.
+# Set by a caller for whom a long computation would hold up other requests. Such a computation then
+# raises NotQuick. This never changes an answer.
 in_a_hurry = ContextVar("in_a_hurry", default=False)
 
 
 class NotQuick(Exception):
-    """Raised in a hurry, early on: the same call should be made again where there is time."""
+    """Raised early under `in_a_hurry`: repeat the call where it may take longer."""
 
 
 class Sampler(Protocol):
@@ -67,10 +68,11 @@ def sample_futures(
     orders: int | None = None,
     details: int = 1,
 ) -> Floats:
-    """Run as many futures as the tolerance needs or, without one, as the usual work buys.
+    """Run as many futures as the tolerance needs or, without one, as USUAL_WORK allows.
 
-    `blame` is the field to point at if even the fewest futures cost too much. With `orders`, each
-    future is a row of that many ends. An end takes `details` numbers.
+    `patient` allows up to PATIENT_WORK to reach USUAL_ERROR. `blame` is the field that a refusal
+    names if even the fewest futures cost too much. With `orders`, each future is a row of that many
+    end times. Each end takes `details` numbers.
     """
     if tolerance is not None:
         check_tolerance(tolerance)
@@ -124,7 +126,7 @@ def check_tolerance(tolerance: float, affordable: float = maxsize) -> None:
 
 
 def wide_error(error: float, tolerance: float | None) -> tuple[Caveat, ...]:
-    """The warning that the usual work did not buy the usual accuracy."""
+    """A warning if no tolerance was given and the error is above USUAL_ERROR."""
     if tolerance is not None or error <= USUAL_ERROR:
         return ()
     message = (

@@ -38,6 +38,9 @@ def kernel(function: Function) -> Function:
 
 @cache
 def _fingerprint(folder: Path) -> str:
-    """numba notices edits to a kernel's own file only, and its helpers are beside it or here."""
+    """A hash of the sources in `folder` and in this package, which hold a kernel's helpers.
+
+    It names the cache, because numba itself notices edits only to the kernel's own file.
+    """
     sources = sorted({*_HERE.glob("*.py"), *folder.glob("*.py")})
     return sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16]

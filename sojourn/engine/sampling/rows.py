@@ -1,4 +1,7 @@
-"""Rows of lanes in memory: drawing one from a table, and keeping many sorted in every lane."""
+"""Arrays of vector rows: drawing a row from a table, and keeping rows sorted.
+
+A row holds one number for each of LANES futures. Each lane is sorted by itself, down the rows.
+"""
 
 from typing import Any
 

@@ -1,7 +1,7 @@
 """Random numbers inside kernels: SplitMix64 (Steele, Lea and Flood), one word of state.
 
 Each future restarts the stream from (seed, its index). So an answer does not depend on how the
-futures were split into batches, and two floors can be compared on the same luck.
+futures were split into batches, and two floors can be compared on the same random numbers.
 """
 
 import numpy as np

@@ -1,8 +1,10 @@
 """Laws as tables, so that a kernel draws from any law with one look-up.
 
-A table is the law's quantiles at the middles of equal strata, shuffled. The top stratum holds a
-mark instead, and is drawn afresh from the law's knots: a fixed value there would cut off a heavy
-tail. Tables are built for the law's shape and scaled on use, so a changed mean costs nothing.
+A law is cut into strata: slices of equal probability. Its table holds the middle of each, shuffled.
+The slice of longest times holds DRAW_AFRESH instead, and is drawn from the law's knots (the points
+of its CDF), because a fixed value there would cut off a heavy tail.
+
+Tables are built for the law's shape and scaled on use, so a changed mean costs nothing.
 """
 
 from collections.abc import Sequence
@@ -50,7 +52,7 @@ def tables_for(laws: Sequence[Law]) -> tuple[Tables, Ints, Floats]:
 
 
 def _size(tables: Tables) -> int:
-    # Twice over, for the laws that the key keeps alive: samples weigh as much as their tables.
+    # Doubled, since the cache's key keeps the laws alive, and samples are as large as their tables.
     return 2 * sum(array.nbytes for array in tables)
 
 
@@ -65,7 +67,8 @@ def _joined(shapes: tuple[Law, ...]) -> Tables:
     times, survival = law.knots()
     fresh = _whole_samples(law) if isinstance(law, Samples) else _strata(times, survival)
     if not law.largest_atom:
-        # Over 200,000 services even the midpoints' tiny bias would show.
+        # Rescale to the exact mean: over 200,000 services, even the midpoints' tiny bias would
+        # show.
         edge = np.interp(1 / STRATA, survival[::-1], times[::-1])
         top_share = law.mean - law.capped_mean(np.array([edge]))[0] + edge / STRATA
         fresh[fresh >= 0] *= (law.mean - top_share) * STRATA / fresh[fresh >= 0].sum()

@@ -1,1 +1,5 @@
-"""Time in a system that has run for long, where there is no live state. One paper each."""
+"""The time that a job spends in a system that has run for a long time.
+
+These models take rates and service laws, and no live state. Each sub-package follows one paper.
+They share the type of their `result`, simulation by a `long_run`, and `inverted` transforms.
+"""

@@ -23,7 +23,7 @@ from sojourn.engine.steady.result import SteadyResult
 REPLICATIONS = 32
 WARM_UP = 5  # relaxation times
 SHORTEST_RUN = 20  # relaxation times
-FIRST_JOBS = 8_192  # in each replication, if the usual work buys that many
+FIRST_JOBS = 8_192  # in each replication, if USUAL_WORK allows that many
 FEWEST_JOBS = 1_024
 USUAL_KEPT = 16_384  # times from each replication
 
@@ -86,7 +86,7 @@ def simulate_long_run(
             f"pass the limit of about {MOST_WORK / 1e9:g} s of work. Lower the load.",
             "arrival_rate",
         )
-    # Thinning alone may use up half of a tolerance's variance.
+    # Keep enough times that dropping the rest adds at most half the variance that is allowed.
     keep = max(USUAL_KEPT, ceil(3 / (REPLICATIONS * (tolerance or 1) ** 2)))
     while True:
         found = _estimate(replicate, seed or 0, warm_up, jobs, keep)
@@ -128,7 +128,7 @@ def _estimate(replicate: Replicate, seed: int, warm_up: int, jobs: float, keep: 
     variance = values[1] - (mean - means.mean()) ** 2
     sd = sqrt(variance if variance > 0 else np.mean(squares))
     law = Distribution.from_cdf(np.repeat(knots, 2), values[2:], error=error, moments=(mean, sd))
-    # What is too rare to have been met, such as any wait at a tiny load, still moves the mean.
+    # Events too rare to have been sampled, such as any wait at a tiny load, still move the mean.
     unseen = 3 * mean / (REPLICATIONS * jobs)
     resolution = 10 * max(error**2, 1 / kept.size)
     return _Estimate(replace(law, resolution=resolution), error, float(errors[0]) + unseen)

@@ -11,7 +11,7 @@ from sojourn.engine.learning.state import Replay
 from tests.logs import HOUR, as_csv, events, onward, poisson, served
 
 names = pytest.mark.parametrize("named", [True, False], ids=["named", "unnamed"])
-CALLS = served(poisson(4_000, 55), "desk", 3, 150, patience=300)
+CALLS = served(poisson(4_000, 55), "agents", 3, 150, patience=300)
 
 
 def fitted(rows, is_call_queue, **options):
@@ -25,13 +25,13 @@ def warned(site):
 
 @names
 def test_ringing_is_not_a_queue(named):
-    log = events(as_csv(served(poisson(1_500, 60), "desk", 10, 150, ring=6), named=named))
+    log = events(as_csv(served(poisson(1_500, 60), "agents", 10, 150, ring=6), named=named))
     learned = learn(log, log.latest, is_call_queue=True)
-    (desk,) = learned.site.stations
+    (agents,) = learned.site.stations
     most = max(np.count_nonzero((log.started <= t) & (t < log.ended)) for t in log.started)
-    assert desk.servers == most > 7
-    assert desk.pick_up == pytest.approx(6, abs=1)
-    assert (desk.gap, learned.calibration) == (None, None)
+    assert agents.servers == most > 7
+    assert agents.pick_up == pytest.approx(6, abs=1)
+    assert (agents.gap, learned.calibration) == (None, None)
     assert set(warned(learned)) == {"servers_unseen", "pick_up_delay", "not_calibrated"}
 
 
@@ -45,7 +45,7 @@ def test_walking_hides_neither_idle_servers_nor_busy_ones(named):
 
 
 def test_callers_who_ring_and_callers_who_queue_are_both_forecast():
-    rows = served(poisson(1_700, 25), "desk", 8, 150, ring=6)
+    rows = served(poisson(1_700, 25), "agents", 8, 150, ring=6)
     log = events(as_csv(rows))
     day = replay_day(log, log.arrived[1_200], np.inf, is_call_queue=True)
     ours = day.forecasts["sojourn"]
@@ -83,10 +83,10 @@ def test_services_that_were_never_closed_hold_no_server(named):
     lost = {row.id for row in CALLS[:-200:33] if row.started}
     rows = [row._replace(ended=None) if row.id in lost else row for row in CALLS]
     log, site = fitted(rows, True, named=named)
-    (desk,), (clean,) = site.stations, fitted(CALLS, True)[1].stations
-    assert (desk.servers, desk.lost_services) == (3, len(lost))
-    assert desk.service.mean == pytest.approx(clean.service.mean, rel=0.015)
-    assert desk.service.scv == pytest.approx(clean.service.scv, rel=0.03)
+    (agents,), (clean,) = site.stations, fitted(CALLS, True)[1].stations
+    assert (agents.servers, agents.lost_services) == (3, len(lost))
+    assert agents.service.mean == pytest.approx(clean.service.mean, rel=0.015)
+    assert agents.service.scv == pytest.approx(clean.service.scv, rel=0.03)
     replay = Replay(log, site)
     at_work = [len(replay.state(row).in_service) for row in range(0, 4_000, 13)]
     assert np.mean(np.greater(at_work, 3)) <= (0 if named else 0.15)
@@ -143,6 +143,6 @@ def test_the_pace_of_the_day_is_told_from_the_spread_of_services():
 
 
 @pytest.mark.parametrize(("days", "pace_cv"), [(40, 0), (3, None)])
-def test_luck_is_not_taken_for_pace(days, pace_cv):
+def test_chance_is_not_taken_for_pace(days, pace_cv):
     _, site = fitted(paced_line(days, np.ones(45)), False)
     assert site.pace_cv == pace_cv

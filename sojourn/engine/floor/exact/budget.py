@@ -30,7 +30,7 @@ class Budget:
         return self.spent + cost <= self._refining
 
     def ration(self, wanted: Flags, gains: Floats, cost: float) -> Flags:
-        """Of the wanted refinements, each of this cost, the most useful that half the room buys."""
+        """The most useful of the wanted refinements, as far as half the remaining budget goes."""
         allowed = max(int((self._refining - self.spent) / 2 / max(cost, 1.0)), 0)
         if allowed >= np.count_nonzero(wanted):
             return wanted
@@ -39,7 +39,7 @@ class Budget:
         return chosen
 
     def begin_last_step(self) -> None:
-        """Leave the last step some room, whatever the others took."""
+        """Make sure that the last step has some budget, however much the earlier ones took."""
         self.spent = min(self.spent, 0.7 * self._refining)
 
     def spend(self, cost: float) -> None:

@@ -15,9 +15,9 @@ _LOW_FREQUENCIES = 32
 def total_at_most(below: Floats, sizes: Ints, limit: int, budget: Budget) -> Floats:
     """For each time, the chance that the counts of all servers add up to at most `limit`.
 
-    `below[n, group, time]` is the chance that one server's count is at most n. Whatever the last
-    row lacks of 1 is taken to pass the limit alone. That factor is kept apart, so that the far
-    tail of a wait keeps its relative accuracy.
+    `below[n, group, time]` is the chance that one server's count is at most n. A count beyond the
+    last row is taken to pass the limit by itself. The chance that no server has such a count is a
+    separate factor, so that the far tail of a wait keeps its relative accuracy.
     """
     budget.spend(1e5 + 15 * below.size + 200 * below[0].size)
     within = np.maximum(below[-1], 1e-30)

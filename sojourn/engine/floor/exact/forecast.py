@@ -59,7 +59,7 @@ def exact_wait(station: Station, ahead: int, effort: float = 1.0) -> Distributio
 
 
 def _ripple_left(law: Law) -> float:
-    """The share of a wait's ripple that outlasts adding a service, which averages it at random."""
+    """The share of `Wait.ripple` that remains once adding a random service has smoothed it."""
     if not isinstance(law, Samples):
         return 1.0
     return min(2 * float(np.linalg.norm(law.atoms[1])), 1.0)

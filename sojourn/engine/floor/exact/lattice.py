@@ -1,7 +1,8 @@
 """The survival function of a wait when every service is a whole number of one unit.
 
-Sums of services then stay on the lattice, and an FFT gives their laws with no error but rounding.
-Ages need not be on it: a server of age a completes at lattice points less a.
+The multiples of that unit are the lattice. Sums of services stay on it, so an FFT gives their laws
+with no error but rounding. Ages need not be on it: a server's completions come at lattice points,
+less its age.
 """
 
 from fractions import Fraction
@@ -101,7 +102,8 @@ class Lattice:
         step = max(4 * CHUNK // (sizes.size * max(rows, 32)), 1)
         for first in range(0, times.size, step):
             units = times[first : first + step] / self.unit
-            # The slack is for rounding: it is far less than any step back to a limit from the left.
+            # The slack absorbs rounding. It is far smaller than the margin by which a value is read
+            # just before a jump.
             slack = 1e-13 * (units + servers.law.longest / self.unit)
             points = np.floor(units + slack + self.leads[:, None]).astype(int) - self.origin
             passed = self.passed[:, self.tables[:, None], np.maximum(points, 0)]

@@ -19,8 +19,8 @@ from sojourn.engine.laws.parametric import Parametric
 
 Survival = Callable[[Floats], Floats]
 
-# Some laws have mass at every scale down to 0. Below this share of a mean service none is read, and
-# the stated error holds from a million times as long.
+# Some laws have mass at every scale down to 0. No time is read below this share of a mean service,
+# and the stated error holds for times at least a million times as long.
 SHORTEST = 1e-30
 
 _DEGREE = 16

@@ -18,7 +18,8 @@ from sojourn.engine.floor.exact.series import Series, fits, setup_cost
 from sojourn.engine.floor.exact.window import Backlog, Window
 
 _FIRST_TERMS = 192
-# Further below their horizon than this, both series could be blind to the same thing.
+# A pair of series serves this many bands below its own. At still earlier times, both could miss the
+# same detail and agree on a wrong value.
 _BANDS_SHARED = 5
 
 

@@ -29,10 +29,11 @@ _REACH = 1.4  # in spans: cutting the laws off makes a corner, which must lie pa
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One resolution. More terms also bring finer quadrature and smaller groups of ages.
+    """The series for one number of terms. More terms also bring finer quadrature and age groups.
 
-    `first` holds each group's transform of the first completion. Row i of `later` is for the
-    whole services after it that pass the window's i-th count above 0, measured from its origin.
+    `first` holds each group's transform of the time to its first completion. Row i of `later` is
+    the transform of the further services that take the count past the window's i-th count above 0,
+    with time measured from the window's origin.
     """
 
     servers: Servers
@@ -45,9 +46,10 @@ class Series:
     def of(cls, backlog: Backlog, window: Window, terms: int, budget: Budget) -> Self:
         budget.spend(setup_cost(backlog, window, terms))
         law, reach = backlog.servers.law, _REACH * window.span
-        # The more a count varies by luck, the less the differences between ages add to that.
-        luck = min(sqrt(1 + backlog.ahead // backlog.servers.count * law.scv / 4), 24.0)
-        servers = backlog.servers.pooled(ceil(terms / 2 / luck), 2 * terms)
+        # The more a count varies at random, the less the ages matter, so the fewer groups are
+        # needed.
+        variation = min(sqrt(1 + backlog.ahead // backlog.servers.count * law.scv / 4), 24.0)
+        servers = backlog.servers.pooled(ceil(terms / 2 / variation), 2 * terms)
         frequencies = Frequencies(_PERIOD * window.span, 19 + log(servers.count), terms)
         service, s = survival_transform(law, frequencies, reach), frequencies.points
         first = servers.transforms(frequencies, reach, service)

@@ -20,7 +20,7 @@ from sojourn.engine.laws.parametric import Parametric
 
 @dataclass(frozen=True, eq=False)
 class Servers:
-    """`weights` servers have each of the sorted `ages`. A group starts at each of `firsts`."""
+    """`weights[i]` servers have the sorted `ages[i]`. `firsts` indexes each group's first age."""
 
     law: Law
     ages: Floats
@@ -52,9 +52,10 @@ class Servers:
         return self.unknown < self.count and self.law.largest_atom > 0
 
     def pooled(self, groups: int, blocks: int) -> Self:
-        """With near ages sharing their average law, which keeps the mean count of completions.
+        """These servers in fewer groups: close ages share their average law.
 
-        Where the law allows, each of so many blocks of ages is read at two points only.
+        That keeps the mean count of completions. Where the law allows, the ages are also cut into
+        `blocks` blocks, and two weighted ages stand for each.
         """
         if self.ages.size <= groups:
             return self

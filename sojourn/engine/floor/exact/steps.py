@@ -13,7 +13,8 @@ from sojourn.engine.floor.exact.budget import Budget
 from sojourn.engine.floor.exact.panels import Survival
 from sojourn.engine.laws.distribution import SAME_TIME, Distribution
 
-# A stretch can bend both ways and still be straight at its middle, so none may hold more than this.
+# The most probability in one stretch. An S-shaped stretch looks straight at its middle, so that
+# test alone is not enough.
 _LARGEST_STRETCH = 0.004
 
 

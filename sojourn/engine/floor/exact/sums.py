@@ -1,7 +1,8 @@
 """The sum of two independent times, each given as a table.
 
-A table is a mixture of atoms and of even stretches. Atoms with atoms make the jumps of the sum, and
-every other pairing makes its continuous part.
+A table is a mixture of atoms (single times with a probability of their own) and of stretches of
+even density. Atoms with atoms make the jumps of the sum, and every other pairing makes its
+continuous part.
 """
 
 from dataclasses import dataclass
@@ -61,13 +62,14 @@ class _Convolution:
 
     def _at(self, times: Floats) -> Floats:
         knots, left = self.long.times, times[:, None] - self.short.times[::-1]
-        # Along each row the times rise, which interp is quicker to use than searchsorted.
+        # The times rise along each row, which makes interp faster here than searchsorted.
         index = np.interp(left, knots, np.arange(knots.size, dtype=float), left=0.0).astype(int)
         past = np.maximum(left - knots.take(index), 0.0)
         base = self.levels.take(index)
         levels = base + past * self.slopes.take(index)
         areas = self.areas.take(index) + past * (base + levels) / 2
-        # The mean level over a stretch is a difference of areas, unless that is all rounding.
+        # The mean level over a stretch is a difference of areas, unless rounding swamps that
+        # difference.
         means, widths = levels[:, 1:], np.diff(left)
         np.divide(np.diff(areas), widths, out=means, where=widths > 1e-8 * areas[:, 1:])
         return np.asarray(means @ self.short.masses[::-1])

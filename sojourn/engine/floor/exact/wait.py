@@ -22,7 +22,7 @@ _INVERSION_TOLERANCE = 1.5e-5
 _PANEL_TOLERANCE = 1.2e-5
 _STEP_TOLERANCE = 4e-5
 _NEGLIGIBLE = 1e-9
-# From the typical wait at 0 to the end of the likely span at 1.
+# On this scale, 0 is the typical wait and 1 is the end of the likely span.
 _FIRST_EDGES = np.array([-0.5, -0.2, -0.05, 0.12, 0.4, 1.0])
 
 
@@ -54,7 +54,7 @@ def wait_for_server(station: Station, ahead: int, budget: Budget) -> Wait:
 
 
 def _on_lattice(backlog: Backlog, budget: Budget) -> Wait | None:
-    """None unless the samples have a lattice, need it, and it is small enough."""
+    """The wait on a lattice, or None unless the samples lie on a small one and need it."""
     servers, law = backlog.servers, backlog.servers.law
     if not isinstance(law, Samples) or not (servers.has_jumps or law.largest_atom > 0.02):
         return None

@@ -43,7 +43,7 @@ class Backlog:
 
     @cached_property
     def earliest(self) -> float:
-        """A time before which the wait does not end: some server must first do its share."""
+        """The wait cannot end sooner: some server must first finish its share of the orders."""
         return self._quickest(self.ahead // self.servers.count)
 
     @cached_property
@@ -63,7 +63,8 @@ class Backlog:
         """The window for times from `earliest` to `horizon`."""
         counts, others = range(self.ahead + 1), self.servers.count - 1
         most = min(bisect_right(counts, horizon, key=self._quickest), self.ahead)
-        # A count too low to reach the total with the others' help is as good as any lower one.
+        # If the total cannot be reached even when every other server does its most, lower counts
+        # need not be told apart.
         fewest = max(self.ahead - others * most, 0)
         if self.earliest > 0 and others:
             fewest = max(fewest, bisect_right(counts, self.earliest, key=self._slowest) - 1)
@@ -79,12 +80,16 @@ class Backlog:
         return max(services * law.mean * (1 - 1e-9) - short, 0.0)
 
     def _slowest(self, services: int) -> float:
-        """A time by which so many completions have surely come: ordinary luck, and one giant."""
+        """A time by which so many completions have surely come, even with one long service."""
         law = self.servers.law
-        return services * law.mean + sqrt(2 * self._log_odds * services) * law.sd + self._giant
+        return (
+            services * law.mean
+            + sqrt(2 * self._log_odds * services) * law.sd
+            + self._longest_service
+        )
 
     @cached_property
-    def _giant(self) -> float:
+    def _longest_service(self) -> float:
         """A time that no present or later service exceeds."""
         law = self.servers.law
         times = law.mean * 1.25 ** np.arange(120)

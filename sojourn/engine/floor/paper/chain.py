@@ -1,7 +1,9 @@
-"""The Markov chain of a station whose servers are all busy. A state counts those in each phase.
+"""The Markov chain of a station whose servers are all busy.
 
-In the paper's symbols, W holds the phase changes that finish no job, with the whole outflow on its
-diagonal, and H the completions. Time is in mean services.
+A state is the number of servers in each phase of service. An epoch is the gap between two
+departures. In Gue and Kim's symbols, αᵢ is the distribution of the state as epoch i starts. The
+matrix H holds the rates of completions, and W those of the other phase changes, with the whole
+outflow on its diagonal. Time is in mean services.
 """
 
 from dataclasses import dataclass
@@ -23,10 +25,10 @@ _NEGLIGIBLE = 1e-40
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """α₁, W and H, and the Erlang laws of which every epoch is a mixture.
+    """The chain's start and rates, and the Erlang laws of which every epoch is a mixture.
 
-    The parts have `shapes` and `rates`. Row i of `mixing` weights them for an epoch that starts
-    in state i.
+    Those laws, the parts, have `shapes` and `rates`. Row i of `mixing` weights them for an epoch
+    that starts in state i.
     """
 
     start: Floats
@@ -37,7 +39,7 @@ class Chain:
     mixing: Floats | sparse.csr_array
 
     def next_start(self, start: Floats) -> Floats:
-        """αᵢ₊₁ = αᵢ(−W)⁻¹H."""
+        """The state's distribution one epoch later: Gue and Kim's αᵢ₊₁ = αᵢ(−W)⁻¹H."""
         following = _flushed(self._completions_into @ self._factors.solve(start))
         return np.asarray(following / following.sum())
 
@@ -62,7 +64,7 @@ class Chain:
 
 
 def count_states(fit: Fit, servers: int) -> int:
-    """C(m + c − 1, c), for m phases in all."""
+    """The number of ways to spread the servers over the phases."""
     return comb(fit.phases * fit.rates.size + servers - 1, servers)
 
 
@@ -148,7 +150,7 @@ def _erlang_states(phases: int, servers: int, states: int) -> tuple[Ints, Ints, 
 
 
 def _equal_shares(counts: Ints) -> Floats:
-    """α₁. Both fits spend equal time in each phase, so it is multinomial with equal chances."""
+    """The first epoch's start: multinomial with equal chances, as phases take equal time."""
     logs = -sum((special.gammaln(row + 1) for row in counts), np.zeros(counts.shape[1]))
     return _flushed(special.softmax(logs))
 

@@ -18,7 +18,7 @@ from sojourn.engine.floor.paper.limits import (
 )
 from sojourn.engine.floor.station import Station
 
-# Once the start is forgotten to within exp(−25), all later epochs share one law.
+# Once the effect of the starting state is below exp(−25), all later epochs share one law.
 _FORGOTTEN = 25
 _BATCH = 16
 

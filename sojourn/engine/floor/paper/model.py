@@ -40,7 +40,7 @@ class FloorModel:
         return rough
 
     def project(self) -> Projection:
-        """The paper's projection."""
+        """The order's paths, with the queues projected from the true mean waits."""
         return project(
             self.floor, lambda index, epochs: self.stations[index].wait_moments(epochs)[0]
         )

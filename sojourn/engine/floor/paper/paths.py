@@ -1,8 +1,9 @@
 """The order's paths, and the queue that it is projected to meet at each station on them.
 
-While the order spends a mean time E at station i, every other station u is taken to finish
-⌊c_u E/τ_u⌋ orders, and i the q_i + c_i that were before the order. Each queue loses its own outflow
-and gains the rounded sum of the outflows routed to it.
+This is Gue and Kim's projection. While the order spends its mean time at one station, that station
+finishes the orders that were before it. Every other station finishes ⌊servers × that time / mean
+service⌋ orders. Each queue loses its own outflow, and gains the rounded sum of the outflows routed
+to it.
 """
 
 from collections.abc import Callable

@@ -20,7 +20,7 @@ from sojourn.engine.learning.state import Replay
 
 Forecaster = Literal["sojourn", "uncalibrated", "asterisk", "last", "formula", "history"]
 
-# 625 futures. Their noise adds about a thousandth to the CRPS.
+# This takes 625 futures, whose noise adds about a thousandth to the CRPS score.
 TOLERANCE = 0.04
 
 

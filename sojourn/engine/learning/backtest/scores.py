@@ -25,6 +25,6 @@ class Forecasts:
         return float(np.sqrt(np.mean((actual - self.means) ** 2)))
 
     def crps(self, actual: Floats) -> float:
-        """Twice the mean pinball loss over the levels 5%, 15%, …, 95%."""
+        """Continuous ranked probability score: twice the mean pinball loss at 5%, 15%, …, 95%."""
         levels, misses = LEVELS[::2], actual[:, np.newaxis] - self.quantiles[:, ::2]
         return 2 * float(np.maximum(levels * misses, (levels - 1) * misses).mean())

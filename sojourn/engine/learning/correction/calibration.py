@@ -49,7 +49,10 @@ class Effect:
 
 @dataclass(frozen=True)
 class Correction:
-    """`offsets` go with `percents`. The effects are of m, 1 + those ahead, and recent waits."""
+    """The terms of the formula above. There is one offset for each of `percents`.
+
+    The effects depend on the model's median, on 1 + the number ahead, and on the mean recent wait.
+    """
 
     spread: float
     percents: tuple[float, ...]
@@ -65,7 +68,7 @@ class Correction:
 
     @cached_property
     def _offsets(self) -> Floats:
-        """At every level. Past the outermost, they go on widening as they did towards it."""
+        """The offsets at every level. Beyond the learned ones, a widening trend is continued."""
         scores, offsets = ndtri(np.divide(self.percents, 100)), np.array(self.offsets)
         inner = np.interp(_SCORES, scores, offsets)
         for edge, inward in ((0, 1), (-1, -1)):
@@ -82,7 +85,7 @@ class Correction:
         return replace(table, resolution=max(model.resolution, self.resolution))
 
     def apply_to_futures(self, futures: Futures, ahead: Floats) -> Flags:
-        """Correct each order in place, keeping its futures' ranks. Say for which it fades."""
+        """Correct each order in place, keeping its futures' ranks. Flag those where it fades."""
         count = len(futures.ends)
         scores = ndtri(np.arange(1, count + 1) / (count + 1))
         offsets = np.interp(scores, _SCORES, self._offsets)
@@ -147,9 +150,9 @@ class Correction:
         corrected = np.exp(np.minimum(logs, _LARGEST_LOG, out=logs), out=logs)
         if np.any((near := self.nearness(median, ahead)) < 1):
             faded = quantiles + near**2 * (corrected - quantiles)
-            # No faster than the forecast itself grows, or a longer queue could be done sooner.
+            # Fade no faster than the forecast grows, or a longer queue could be done sooner.
             corrected = np.clip(faded, corrected * near, corrected / near)
-        # Sorting mends any crossing, and moves no quantile further from the truth.
+        # Sorting repairs quantiles that cross, and cannot increase their overall error.
         return np.sort(np.minimum(corrected, _LONGEST))
 
 

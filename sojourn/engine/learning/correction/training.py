@@ -31,9 +31,10 @@ class Record:
 
 
 def learn_correction(record: Record) -> Correction | None:
-    """None unless a correction clearly beats the model on stretches of time it did not learn from.
+    """A correction, if it clearly beats the model on periods that it did not learn from.
 
-    Neighbouring outcomes share their luck. A model that is right would otherwise be bent to fit it.
+    Whole periods are held out because neighbouring outcomes are correlated. Otherwise a model that
+    is right would be bent to fit one busy spell.
     """
     correction = _fitted(record, _SPREADS)
     folds = np.arange(record.actual.size) * _FOLDS // record.actual.size
@@ -46,7 +47,8 @@ def learn_correction(record: Record) -> Correction | None:
         gains.append(_loss(plain[held]) - _loss(misses[held]))
     if np.mean(gains) <= np.std(gains, ddof=1) / np.sqrt(_FOLDS):
         return None
-    # Tomorrow is a stretch it did not learn from, and is most like the latest ones.
+    # Adjust the offsets by the held-out errors, which is what future errors will be like. The
+    # latest count most.
     weights = 0.5 ** np.linspace(_HALVINGS, 0, truth.size)
     offsets = correction.offsets + _own_quantiles(misses, weights)
     return replace(correction, offsets=tuple(map(short, offsets)))
@@ -65,7 +67,7 @@ def _fitted(record: Record, spreads: Floats) -> Correction:
 
 
 def _own_quantiles(misses: Floats, weights: Floats) -> Floats:
-    """For each level, that quantile of its own misses: the offset that keeps it so often."""
+    """For each level, the offset that makes it come true: that quantile of its errors."""
     order = np.argsort(misses, axis=0)
     ranks = (np.cumsum(weights[order], axis=0) < LEVELS * weights.sum()).sum(axis=0)
     levels = np.arange(LEVELS.size)
@@ -73,7 +75,7 @@ def _own_quantiles(misses: Floats, weights: Floats) -> Floats:
 
 
 def _effects(features: dict[str, Floats], misses: Floats) -> dict[str, Effect]:
-    """Least squares, with wild misses drawn in, and a little ridge for features that agree."""
+    """Fit the effects by least squares, with outliers clipped and a small ridge penalty."""
     ranges = {}
     for name, values in features.items():
         if (positive := values[values > 0]).size:

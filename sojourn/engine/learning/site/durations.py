@@ -1,4 +1,4 @@
-"""A law from observed durations, some still running and some wild."""
+"""Fitting a law to observed durations, of which some are unfinished and some are outliers."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +16,8 @@ from sojourn.engine.rounding import rounded
 FEW = 10
 # A family is kept if its CDF is this close. Two numbers are easier to read and edit than a table.
 _CLOSE_ENOUGH = 0.05
-# Far-out durations are a mode of their own if over this share, unless this many medians long.
+# Very long durations are kept as a second mode if they exceed this share of the data, unless they
+# are this many times the median.
 _STRAY_SHARE = 0.005
 _ABSURD = 100
 _TABLE_PERCENTS = (*range(0, 100, 2), 99, 99.5, 99.9)
@@ -93,12 +94,12 @@ def fit_law(durations: Floats, censored: Flags, grain: float, longest: float = i
 
 
 def outlier_fence(durations: Floats, grain: float) -> float:
-    """The longest duration that is believed.
+    """The longest duration that is not treated as an outlier.
 
     On a log scale the fence starts 2.5 times as far above the 90th percentile as that is above the
-    median, which a lognormal law passes three times in a million. A heavier tail may push it up to
-    ten times further, for as long as no gap of a factor of two interrupts the data. So does
-    a cluster further out that is too large to be strays, and not absurdly long.
+    median. A lognormal law passes it three times in a million. A heavier tail can move the fence up
+    to ten times further out, until the data has a gap of a factor of two. The fence also moves out
+    to take in a distant cluster, if that is too large to be strays and not absurdly long.
     """
     positive = durations[durations > 0]
     if positive.size < FEW:
@@ -118,7 +119,7 @@ def outlier_fence(durations: Floats, grain: float) -> float:
 
 
 def short(value: float) -> float:
-    """Six digits: more than any log supports, and the same in a model file as in a replay."""
+    """Round to six digits, so that a model file and a replay use the very same numbers."""
     return rounded(value, 6)
 
 

@@ -58,7 +58,7 @@ def fit_site(
 
 
 def _stations_in_flow(log: EventLog) -> list[int]:
-    """Those with a finished service: first where most orders enter, then as orders meet them."""
+    """The stations with a finished service: the main entry first, then as orders meet them."""
     count = len(log.stations)
     finished = np.bincount(log.station[~np.isnan(log.ended - log.started)], minlength=count)
     entries = np.bincount(log.station[log.is_first], minlength=count) * (finished > 0)

@@ -1,4 +1,4 @@
-"""Good days and bad days: how much a floor's pace varies, beyond the luck of each day's orders."""
+"""Good days and bad days: how much a floor's pace varies from day to day, beyond chance."""
 
 from math import sqrt
 
@@ -15,11 +15,11 @@ _NEGLIGIBLE_CV = 0.05
 
 
 def fit_pace(log: EventLog, days: Floats) -> tuple[float | None, Floats | None]:
-    """`pace_cv`, or None if the log cannot tell. If it is above 0, also each row's day's factor.
+    """`pace_cv`, or None if the log cannot tell. If it is above 0, also the pace of each row's day.
 
     `days` are those on which the rows started. A day's pace is the time that its services took,
-    over what they take on average. The spread of that is split into luck and a true part as in a
-    random-effects meta-analysis (DerSimonian and Laird, 1986).
+    over what they take on average. Its variance is split into sampling noise and a true part, as in
+    a random-effects meta-analysis (DerSimonian and Laird, 1986).
     """
     taken, usual = log.ended - log.started, np.zeros(len(log))
     for code in np.unique(log.station[~np.isnan(taken)]).tolist():
@@ -35,7 +35,7 @@ def fit_pace(log: EventLog, days: Floats) -> tuple[float | None, Floats | None]:
     taken, usual, station = taken[rows], usual[rows], log.station[rows]
     work = np.bincount(group, usual)
     paces = np.bincount(group, taken) / work
-    # Each station's variance within a day is pooled, or a day's weight would follow its luck.
+    # Each station's variance is pooled over the days, or a day's weight would depend on its noise.
     squares = np.bincount(station, (taken - paces[group] * usual) ** 2)
     variances = squares[station] / np.bincount(station)[station] / (1 - seen.size / rows.size)
     weights = 1 / np.maximum(np.bincount(group, variances) / work**2, 1e-12)

@@ -12,9 +12,10 @@ SHORTEST_WAIT = 2.0
 
 
 def fit_overtaking(log: EventLog, visits: Ints) -> float:
-    """By how much later an arrival a row can be overtaken, and still be believed to wait.
+    """The overtaking allowance, which tells rows that still wait from rows that were never closed.
 
-    It is twice what all but one in a thousand of the rows that did close have suffered.
+    A row is taken to have left the queue once an arrival this much later has been started. The
+    allowance is twice the 99.9th percentile of the overtaking among rows that did close.
     """
     started, served_up_to = _progress(log, visits)
     arrived, left = log.arrived[visits], log.left_queue[visits]
@@ -32,9 +33,10 @@ def waiting_until(log: EventLog, visits: Ints, overtaking: float) -> Floats:
 
 
 def fit_patience(log: EventLog, visits: Ints, until: float, overtaking: float) -> float | None:
-    """An answered caller's patience is censored, so all waiting counts against the hang-ups.
+    """The mean time that a caller holds on, or None if nobody hung up.
 
-    A row that was overtaken and never closed hung up, at some unknown time before its turn came.
+    It is all the time waited, by answered callers too, over the number of hang-ups. A row that was
+    overtaken and never closed counts as a hang-up at an unknown time before its turn came.
     """
     arrived, left = log.arrived[visits], log.left_queue[visits]
     lost = np.isinf(left) & np.isfinite(waiting_until(log, visits, overtaking))

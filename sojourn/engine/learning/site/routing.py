@@ -59,7 +59,7 @@ def routed(log: EventLog, fits: list[StationFit]) -> tuple[list[StationFit], lis
     following = [log.next_row[known & (log.station == code)] for code in codes]
     assumed: list[str] = []
     while True:
-        # Rework may be all that a short log has seen so far. The next order is taken to leave.
+        # A short log may show a loop that no order has left yet. Assume that the next one leaves.
         fits = [
             replace(fit, next=_shares(log, rows, codes, unseen_exits=int(fit.name in assumed)))
             for fit, rows in zip(fits, following, strict=True)

@@ -21,7 +21,7 @@ class Habits:
 
 
 class Jobs:
-    """A station's started rows, in that order. What is said of a moment needs nothing after it."""
+    """A station's started rows, in order of start. No value for a moment uses later events."""
 
     def __init__(self, log: EventLog, visits: Ints, habits: Habits) -> None:
         self.rows = rows = log.in_start_order(visits)
@@ -34,21 +34,25 @@ class Jobs:
             self.occupied = np.minimum(self.ended + rest, resumed)
         self.waited_for_server = _waited_for_server(log, rows, habits.named, habits.rest)
         self.long_wait = self.started - log.arrived[rows] > habits.longest_pick_up
-        # Only these starts show every server at once.
+        # A start after a real wait for a server shows that all the servers were occupied.
         self.saturated = self.waited_for_server & self.long_wait
         begun = self.started.searchsorted(self.started, side="right")
         freed = np.sort(self.occupied).searchsorted(self.started, side="right")
         self.occupancy = np.maximum(begun - freed, 1)
 
     def servers(self, usual: int, saturated: Flags) -> Ints:
-        """After 0, 1, 2… starts: the most seen occupied, from the last saturated start on."""
+        """The estimated number of servers after 0, 1, 2… starts.
+
+        It is the most seen occupied at once, counting from the last start at which all were
+        occupied.
+        """
         counts = np.append(usual, self.occupancy)
         steps = np.append(0, np.cumsum(saturated)) * counts.max()
         return np.asarray(np.maximum.accumulate(counts + steps) - steps)
 
 
 def names_are_servers(log: EventLog, rows: Ints) -> bool:
-    """A name whose finished jobs often overlap is a team."""
+    """Whether each name is one server. A name whose finished jobs often overlap is a team."""
     rows = rows[(log.server[rows] != NO_SERVER) & ~np.isnan(log.ended[rows])]
     overlapping = log.server_resumed[rows] < log.ended[rows] - log.grain
     return bool(rows.size and overlapping.mean() <= 0.2)
@@ -98,7 +102,10 @@ def fit_gap(
 
 
 def _waited_for_server(log: EventLog, rows: Ints, named: bool, rest: float) -> Flags:
-    """Whether each row's server was taken when it came. Unnamed: whether a job ended meanwhile."""
+    """Whether each row's server was busy on its arrival.
+
+    Without servers' names, this is whether any job ended while the row waited.
+    """
     arrived, endings = log.arrived[rows], np.sort(log.ended[rows])
     own = log.ended[rows] == log.started[rows]
     by_start = endings.searchsorted(log.started[rows], side="right") - own

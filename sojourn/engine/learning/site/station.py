@@ -62,7 +62,7 @@ def fit_station(
     queued = (log.arrived[visits] + slowest, left)
     gap = fit_gap(log, visits, queued, until, service.mean) if named else None
     if gap and not is_call_queue:
-        # A station has no wrap-up of its own, and the gap takes its capacity all the same.
+        # A floor's station has no wrap-up field, so the gap between jobs is added to its service.
         service = fit_law(durations[~lost] + gap.mean, running[~lost], grain)
     rest = _longest_usual(gap) + log.grain if gap else 0.0
     habits = Habits(named, longest_job, rest, max(slowest, SHORTEST_WAIT, log.grain), overtaking)

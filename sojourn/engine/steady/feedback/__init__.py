@@ -1,4 +1,8 @@
-"""The M/M/1 queue with feedback, after van den Berg and Boxma (1988)."""
+"""The M/M/1 queue with feedback, after van den Berg and Boxma (1988).
+
+After each service a job may rejoin the back of the queue. One wait and service is a pass. `queue`
+gives the Laplace transform of the time for several passes, and this module inverts it.
+"""
 
 from math import ceil, log1p, log2, sqrt
 
@@ -62,7 +66,7 @@ def _check_scope(queue: FeedbackQueue, passes: int | None) -> None:
         raise Refusal(f"{message} Ask for that many at most.", "passes")
 
 
-# Below, time is in mean services. A power that overflows belongs to a transform of 0.
+# Below, time is in mean services. Where a matrix power overflows, the transform is 0.
 
 
 def _fixed_table(queue: FeedbackQueue, passes: int, mean: float, sd: float) -> Table:
@@ -83,9 +87,9 @@ def _fixed_table(queue: FeedbackQueue, passes: int, mean: float, sd: float) -> T
 
 
 def _random_table(queue: FeedbackQueue) -> Table:
-    chances = queue.pass_counts(queue.followed_passes)
-    # No series tells thousands of passes from a few more, so there every _STRIDE-th stands for its
-    # neighbours. The change is gradual, which keeps the trapezoid rule's accuracy.
+    chances = queue.pass_counts(queue.passes_that_matter)
+    # The series cannot tell thousands of passes from a few more, so at such counts only every
+    # _STRIDE-th is computed. The switch is gradual, which keeps the trapezoid rule's accuracy.
     many = ndtr((np.arange(chances.size) - 150 * _STRIDE) / (3 * _STRIDE))
     singly = (chances * (1 - many))[: 170 * _STRIDE]
     strided = _STRIDE * (chances * many)[_STRIDE - 1 :: _STRIDE]

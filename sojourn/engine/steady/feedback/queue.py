@@ -1,4 +1,7 @@
-"""The queue, the moments of its passes, and their joint transform. Equations are the paper's."""
+"""The queue, the moments of its passes, and their joint transform.
+
+Equation and theorem numbers are those of van den Berg and Boxma (1988).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from sojourn.engine.arrays import Complexes, Floats
 from sojourn.engine.refusal import Refusal
 from sojourn.engine.steady.result import check_stable
 
-_RAREST = 1e-9  # jobs with more passes than this share of them make are not followed
+_RAREST = 1e-9  # counts of passes that are rarer than this are left out
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,8 @@ class FeedbackQueue:
         return inf if self.feedback[-1] else len(self.feedback)
 
     @property
-    def followed_passes(self) -> int:
-        """So many that all but a negligible share of the work is done within them."""
+    def passes_that_matter(self) -> int:
+        """The number of passes within which all but a negligible share of the work is done."""
         last = self.feedback[-1]
         return len(self.feedback) + (ceil(log(_RAREST) / log(last)) if last else 0)
 
@@ -84,7 +87,7 @@ class FeedbackQueue:
         return powers(first, self.moves, 1 - np.array(self.feedback), count)
 
     def correlations(self, count: int) -> Floats:
-        """Between the times of two passes that are 1, 2, … `count` apart: (2.7).
+        """The correlation of the times of two passes that are 1, 2, … `count` apart: (2.7).
 
         The recursion (2.6) is run on 1 − (1−ρ)Cₙ itself, so nothing cancels at long lags.
         """
@@ -92,7 +95,7 @@ class FeedbackQueue:
         return powers(self._presence[1:], step, self.visits, count)
 
     def variance(self, passes: int | None) -> float:
-        """Of the time for this many passes, (2.8), or for a random number of them."""
+        """The variance of the time for this many passes, (2.8), or for a random number of them."""
         if passes is not None:
             pairs = np.arange(passes - 1, -1, -1) @ self.correlations(passes)
             return float(self.mean_pass**2 * (passes + 2 * pairs))

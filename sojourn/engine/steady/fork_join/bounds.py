@@ -17,15 +17,18 @@ class Bounds:
 
     lower: float
     upper: float
-    even_arrivals: float | None = None  # L
-    independent: float | None = None  # U
+    even_arrivals: float | None = None  # Baccelli and Makowski's lower bound
+    independent: float | None = None  # their upper bound
 
     def clip(self, mean: float) -> float:
         return min(max(mean, self.lower), self.upper)
 
 
 def bounds_of(system: ForkJoin) -> Bounds:
-    """L and U are each the mean of the slowest of independent queues: D/G/1 for L, M/G/1 for U."""
+    """The bounds. Baccelli and Makowski's are each the mean of the slowest of independent queues.
+
+    The queues have evenly spaced arrivals for the lower bound, and Poisson arrivals for the upper.
+    """
     slowest, total = max(system.means), sum(system.means)
     if not system.is_phase_type:
         return Bounds(slowest, total)

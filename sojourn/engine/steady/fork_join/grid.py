@@ -15,7 +15,7 @@ from sojourn.engine.arrays import Floats
 
 @dataclass(frozen=True)
 class Grid:
-    """`points` even steps from 0 up to `first`, then as many in each octave. It is a power of 2."""
+    """`points` even steps from 0 to `first`, then as many per octave. `points` is a power of 2."""
 
     first: float
     octaves: int
@@ -35,7 +35,7 @@ class Grid:
         rows, jump = start[np.newaxis], expm(generator * (self.first / self.points))
         while len(rows) < self.points:
             rows, jump = np.concatenate((rows, rows @ jump)), jump @ jump
-        # Afresh, since each squaring doubles the rounding error.
+        # Computed anew, since each squaring doubles the rounding error.
         blocks, jump = [rows], expm(generator * self.first)
         for _ in range(self.octaves):
             blocks.append(rows @ jump)

@@ -13,7 +13,7 @@ from sojourn.engine.steady.result import SteadyResult
 
 Method = Literal["auto", "quadratic", "linear", "three-halves", "bottleneck", "simulation"]
 
-_SIMULATED_ERROR = 0.003  # about what simulation reaches with the usual work
+_SIMULATED_ERROR = 0.003  # about what simulation reaches when no tolerance is given
 
 
 def job_time(

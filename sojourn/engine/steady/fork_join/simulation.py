@@ -1,4 +1,8 @@
-"""Any number of branches and any laws, by Lindley's recursion in each branch."""
+"""Simulation for any number of branches and any laws.
+
+Lindley's recursion needs no list of events: a task waits for the previous task's time in that
+branch, less the gap between their arrivals. A job's time is the longest of its tasks' times.
+"""
 
 from math import log
 
@@ -45,9 +49,12 @@ def _replicator(system: ForkJoin) -> Replicate:
         times, totals = np.zeros((2, means.size))
         queues = (tables, numbers, scales, gap, times, totals)
         total = _run(queues, new_stream(), seed, index, warm_up, stride, kept)
-        # Each branch's own mean is known, and its luck explains most of the job's.
-        luck = totals / (stride * kept.size) - means
-        return Tally(total / (stride * kept.size), (luck[slowest], np.delete(luck, slowest).sum()))
+        # Control variates: each branch's true mean is known, and a run's deviation from it explains
+        # most of the error in the job's mean.
+        excess = totals / (stride * kept.size) - means
+        return Tally(
+            total / (stride * kept.size), (excess[slowest], np.delete(excess, slowest).sum())
+        )
 
     return replicate
 

@@ -1,14 +1,16 @@
 """One long run of the network, event by event, with its control variates.
 
-The server's virtual time advances by each present job's share of real time, so a job's finishing
-point is fixed when it joins.
+The server's virtual time advances by each present job's share of real time. So the virtual time at
+which a job will finish is known when it joins, and a heap gives the next to finish.
 
-Let u and v be the work that the jobs present are still expected to bring to the server and to the
-database, each in units of one new job's. Every random draw moves them by a surprise of mean 0. The
-surprises in u², uv and v² account for nearly all the luck of a run. Each of three controls is their
-sum less the product's change over the run, which has mean 0 in steady state. Two more are the
-surprise in the service that jobs ask for, which rules at light loads, and in the squares of the
-database's service times, which rules with a heavy tail.
+A control variate is a quantity with a known mean of 0, whose value in a run shows much of that
+run's error. A draw's surprise is its effect less its expected effect. Let u and v be the work that
+the jobs present are still expected to bring to the server and to the database, each in units of one
+new job's. The surprises in u², uv and v² explain nearly all of a run's error. Each gives a control:
+the sum of its surprises, less its change over the run.
+
+There are two more controls. The surprise in the service that jobs ask for matters most at light
+loads, and that in the squares of the database's service times matters most with a heavy tail.
 """
 
 from math import inf, log
@@ -32,14 +34,14 @@ class Node(NamedTuple):
     per_demand: float  # 1 over a job's mean total service here, or 0 if it has none
 
 
-class Layout(NamedTuple):
+class FlatNetwork(NamedTuple):
     arrival_rate: float
     feedback: float
     server: Node
     database: Node
 
 
-class Space(NamedTuple):
+class Workspace(NamedTuple):
     heap: Floats
     ring: Floats  # when each job at the database entered the system
     stream: Stream
@@ -47,9 +49,9 @@ class Space(NamedTuple):
 
 @kernel
 def run(
-    layout: Layout,
+    flat: FlatNetwork,
     tables: Tables,
-    space: Space,
+    space: Workspace,
     seed: int,
     index: int,
     warm_up: int,
@@ -61,7 +63,7 @@ def run(
     Gives the time that all jobs spent at each node, and then the five controls. The times are
     infinite if more than MOST_PRESENT jobs piled up.
     """
-    rate, p, server, database = layout
+    rate, p, server, database = flat
     heap, ring, stream = space
     restart(stream, seed, index)
     gap, per_query = 1 / rate, 1 / p if p else 0.0

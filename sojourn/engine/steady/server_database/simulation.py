@@ -24,7 +24,7 @@ from sojourn.engine.steady.server_database.formulas import Means, short_circuit
 from sojourn.engine.steady.server_database.network import Network, NetworkResult
 
 MAX_SIMULATED_FEEDBACK = 0.99
-# One clock times both nodes, and must keep the digits of a visit to the server.
+# Both nodes share one clock, which must stay precise enough for a visit to the server.
 MAX_MEAN_RATIO = 1e9
 
 # Work is in nominal nanoseconds, from counts alone.
@@ -87,14 +87,16 @@ class _Runs:
             return event_loop.Node(int(numbers[which]), scale, mean, variance, per_demand)
 
         rate = _steadied(network.arrival_rate * self._unit)
-        self._layout = event_loop.Layout(rate, float(p), node(0, 1 / (1 - p)), node(1, p / (1 - p)))
+        self._flat = event_loop.FlatNetwork(
+            rate, float(p), node(0, 1 / (1 - p)), node(1, p / (1 - p))
+        )
         # Only the pages that a run reaches are ever given memory.
         heap, ring = np.empty((event_loop.MOST_PRESENT + 1, 2)), np.empty(event_loop.MOST_PRESENT)
-        self._space = event_loop.Space(heap, ring, new_stream())
+        self._space = event_loop.Workspace(heap, ring, new_stream())
         self._averages: dict[int, Floats] = {}
 
     def replicate(self, seed: int, index: int, warm_up: int, stride: int, kept: Floats) -> Tally:
-        arguments = self._layout, self._tables, self._space
+        arguments = self._flat, self._tables, self._space
         sums = event_loop.run(*arguments, seed, index, warm_up, stride, kept)
         if sums[0] == inf:
             raise TooMuchWork(
@@ -117,7 +119,7 @@ class _Runs:
 
 
 def _steadied(ratio: float) -> float:
-    """The same number in any unit of time. Fixed times tie, and the last digit picks the winner."""
+    """Round a ratio, so that the unit of time cannot decide which of two tied events is first."""
     return rounded(ratio, 12)
 
 
@@ -135,7 +137,7 @@ def _check_scope(network: Network) -> None:
 
 
 def _relaxation(network: Network) -> float:
-    """In jobs: the slower node's, were it fed each job's whole demand at once."""
+    """The jobs that the slower node takes to settle, if each brought its whole demand at once."""
     p, server, database = network.feedback, network.server_load, network.database_load
     slowest = server * relaxation_jobs(server, p + (1 - p) * network.server.scv)
     if not p:

@@ -1,4 +1,9 @@
-"""The M/G/1 processor-sharing queue, after van den Berg and Boxma (1988)."""
+"""The M/G/1 processor-sharing queue, after van den Berg and Boxma (1988).
+
+One server divides its time equally among all the jobs present. The mean has a formula, and
+`variance` gives the spread. The whole distribution comes from a Laplace `transform` where the
+service law has few phases, and from `simulation` otherwise.
+"""
 
 from math import sqrt
 
@@ -41,7 +46,7 @@ def processor_sharing(
             f"{SIZES[1]:g} of them. Check that both are in one unit."
         )
         raise Refusal(message, "size")
-    mean = (relative or 1.0) / (1 - load)  # (3.7)
+    mean = (relative or 1.0) / (1 - load)  # van den Berg and Boxma's (3.7)
 
     shape, count = service.shape()[0], phase_count(service)
     if not isinstance(shape, GammaMixture) or count is None or count > MAX_PHASES:

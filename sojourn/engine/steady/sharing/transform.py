@@ -156,7 +156,7 @@ def _roots(load: float, phases: Phases, s: Complexes) -> tuple[Complexes, Comple
     roots[:, -1] = s + excess
 
     weights = residues * (s[:, None] / roots) ** 2
-    # A job of size 0 takes no time. Holding that exactly removes the rounding for short jobs.
+    # A job of size 0 takes no time. Enforcing that removes the rounding error for short jobs.
     weights[:, 0] += 1 - load - weights.sum(axis=1)
     return roots, weights, excess
 

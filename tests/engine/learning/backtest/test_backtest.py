@@ -19,7 +19,7 @@ def log_of(is_call_queue):
 
 def untidy_calls():
     """With ringing, and rows that are closed late or never."""
-    rows = served(poisson(900, 32), "desk", 5, 150, patience=400, ring=6)
+    rows = served(poisson(900, 32), "agents", 5, 150, patience=400, ring=6)
     rows[::17] = [row._replace(ended=None) for row in rows[::17]]
     rows[::19] = [row._replace(ended=row.ended and row.ended + 900) for row in rows[::19]]
     return events(as_csv(rows))
@@ -84,7 +84,7 @@ def test_the_state_is_what_a_row_by_row_count_finds():
 def test_promises_are_kept_on_a_simulated_call_queue():
     day = replay_day(events(calls(72)), OPENING + 48 * HOUR, np.inf, is_call_queue=True)
     ours = day.forecasts["sojourn"]
-    # Waits in one busy spell share their luck, so 1,500 of them fix the median's level to about
+    # Waits in one busy spell are correlated, so 1,500 of them fix the median's level to about
     # 2 points, and the 2,000 that the calibration learned from add as much again.
     assert np.all(np.abs(ours.kept(day.actual) - LEVELS) < 0.11 * np.sqrt(LEVELS * (1 - LEVELS)))
     rivals = [day.forecasts[name] for name in ("asterisk", "last", "formula", "history")]

@@ -10,7 +10,7 @@ from sojourn.engine.laws.parametric import Gamma
 from sojourn.engine.sampling.draws import age_terms
 from sojourn.engine.sampling.tables import Tables, tables_for
 
-# The first groups. One more follows for each known age.
+# The numbers of the first three groups of agents. Each agent of known age is one more group.
 NEW_WRAP_UP = 0  # holds no agent: it is what follows each call in hand
 UNKNOWN_AGE = 1
 NEW_CALL = 2
@@ -19,11 +19,11 @@ _EXPONENTIAL = Gamma(1.0, 1.0)
 _FROM_THE_START = np.array([[1.0, 0.0, 0.0]] * 3)
 
 
-class Layout(NamedTuple):
+class FlatQueue(NamedTuple):
     """The agents in groups that are alike, once the free ones have taken their callers.
 
-    Times are in mean cycles, so the request's time unit cannot change what is drawn. A scale of 0
-    means that there is no such thing.
+    Times are in mean cycles (a call and its wrap-up), so the request's time unit cannot change what
+    is drawn. `wrap_scale`, `patience` and `priority_gap` are 0 where the queue has no such feature.
     """
 
     agents: Ints  # by group
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     priority_gap: float
 
 
-def lay_out(queue: CallQueue) -> tuple[Layout, Tables]:
+def flatten(queue: CallQueue) -> tuple[FlatQueue, Tables]:
     wrap_up, unit = queue.wrap_up or queue.service, queue.cycle
     tables, numbers, scales = tables_for([queue.service, wrap_up, _EXPONENTIAL])
     call_table, wrap_table, exponential_table = numbers.tolist()
@@ -51,7 +51,7 @@ def lay_out(queue: CallQueue) -> tuple[Layout, Tables]:
         age_terms(queue.service, calls, tables, call_table),
         age_terms(wrap_up, wraps, tables, wrap_table),
     )
-    layout = Layout(
+    flat = FlatQueue(
         agents=np.array([0, queue.busy, queue.free] + [1] * (len(calls) + len(wraps))),
         wrapping=np.array([1.0, share, 0.0] + [0.0] * len(calls) + [1.0] * len(wraps)),
         ages=np.concatenate(ages),
@@ -65,4 +65,4 @@ def lay_out(queue: CallQueue) -> tuple[Layout, Tables]:
         patience=(queue.patience or 0.0) / unit,
         priority_gap=1 / queue.priority_rate / unit if queue.priority_rate else 0.0,
     )
-    return layout, tables
+    return flat, tables
