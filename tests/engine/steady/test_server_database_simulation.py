@@ -6,7 +6,12 @@ import pytest
 
 from sojourn.engine.laws.build import quantiles_law, samples_law, service_law
 from sojourn.engine.refusal import TooMuchWork
-from sojourn.engine.steady.server_database import Network, events, time_in_network, warm_up_kernels
+from sojourn.engine.steady.server_database import (
+    Network,
+    event_loop,
+    time_in_network,
+    warm_up_kernels,
+)
 from sojourn.engine.steady.server_database.heap import pop, push
 
 LAWS = [
@@ -110,4 +115,4 @@ def test_the_heap_gives_jobs_back_in_order():
 def test_warming_up_compiles_the_only_signature():
     warm_up_kernels()
     simulated(1, 0, samples_law([0.1, 0.2]), service_law(1, 0))
-    assert len(events.run.signatures) == 1
+    assert len(event_loop.run.signatures) == 1
