@@ -14,6 +14,9 @@ class StationTime:
     visits: float = 0.0
     mean_wait: float = 0.0
     mean_service: float = 0.0
+    # Two parts of `mean_wait`: held for a wave, and queued with nobody at the station.
+    mean_wave_wait: float = 0.0
+    mean_closed_wait: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.rivals import ciw_model, simpy_model
 from sojourn.engine.floor.floor import Floor
-from sojourn.engine.floor.snapshot import Order
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.parametric import Gamma, Lognormal, PhaseType
 from sojourn.engine.laws.tabulated import Samples

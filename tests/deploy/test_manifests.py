@@ -9,7 +9,7 @@ import pytest
 import yaml
 from fastapi.testclient import TestClient
 
-from sojourn.app.cli import serve
+from sojourn.app.cli.commands import serve
 from sojourn.app.models.store import ModelStore
 from sojourn.app.server.application import create_app
 from sojourn.app.server.settings import Settings

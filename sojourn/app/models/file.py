@@ -42,12 +42,15 @@ def read_model(data: bytes) -> StoredModel:
                 raise Refusal("This belongs in a request, not in a model.", field)
         _check_can_be_served(document.get("fit"))
         if "stations" not in document:
-            queue = validated(WaitRequest, _staffed(document))
+            queue = validated(WaitRequest, _with_live_numbers(document))
             queue_of(queue)
             return StoredModel("/wait", WaitRequest, queue.time_unit, document)
-        stations = document["stations"]
-        filled = [_staffed(item) for item in stations] if isinstance(stations, list) else stations
-        floor = validated(PromiseRequest, document | {"stations": filled})
+        filled = {
+            field: list(map(_with_live_numbers, teams))
+            for field in ("stations", "crews")
+            if isinstance(teams := document.get(field), list)
+        }
+        floor = validated(PromiseRequest, document | filled)
         _ = State(floor).snapshot
         return StoredModel("/promise", PromiseRequest, floor.time_unit, document)
 
@@ -61,6 +64,10 @@ def _check_can_be_served(fit: object) -> None:
         raise Refusal(message, "fit") from None
 
 
-def _staffed(holder: Any) -> Any:
-    """Fill in `servers` for the check, since a model may leave that number to each request."""
-    return {"servers": MAX_SERVERS} | holder if isinstance(holder, dict) else holder
+def _with_live_numbers(holder: Any) -> Any:
+    """Fill in `servers` and the next wave for the check: a model may leave them to requests."""
+    if not isinstance(holder, dict):
+        return holder
+    if isinstance(waves := holder.get("waves"), dict) and "every" in waves:
+        holder = holder | {"waves": {"next": 0} | waves}
+    return {"servers": MAX_SERVERS} | holder

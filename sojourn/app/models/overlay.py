@@ -20,6 +20,8 @@ _ALTERNATIVES = {
     "scv": "sd",
     "sd": "scv",
 }
+# For each list that is merged by name: the kind of item, and the field that a new one must have.
+_MERGED_BY_NAME = {"stations": ("station", "service"), "crews": ("crew", "stations")}
 _SERVICE_TIMES = ("service", "wrap_up")
 
 
@@ -27,12 +29,13 @@ _SERVICE_TIMES = ("service", "wrap_up")
 class Merged:
     """A request merged with its model.
 
-    `origins` holds each merged station's index in the request, or None if only the model has it.
+    For stations and crews, `origins` holds each merged one's index in the request, or None if only
+    the model has it.
     """
 
     document: Document
     request: Document
-    origins: list[int | None]
+    origins: dict[str, list[int | None]]
 
     @classmethod
     def of(cls, request: Document, model: StoredModel, unused: Collection[str] = ()) -> Self:
@@ -42,9 +45,10 @@ class Merged:
         if isinstance(unit, str) and unit in SECONDS_IN and unit != model.time_unit:
             base = rescaled(base, model.schema, SECONDS_IN[model.time_unit] / SECONDS_IN[unit])
         document = _overlaid(base, request)
-        origins: list[int | None] = []
-        if "stations" in base and isinstance(live := request.get("stations", []), list):
-            document["stations"], origins = _merged_stations(base["stations"], live)
+        origins = {}
+        for field in _MERGED_BY_NAME:
+            if base.get(field) and isinstance(live := request.get(field, []), list):
+                document[field], origins[field] = _merged_by_name(field, base[field], live)
         return cls(document, request, origins)
 
     def pointed_at_request(self, problem: Problem) -> Problem:
@@ -53,9 +57,9 @@ class Merged:
 
     def _moved(self, error: FieldError) -> FieldError:
         path = error.pointer.split("/")[1:]
-        if len(path) > 1 and path[0] == "stations" and self.origins:
-            if (origin := self.origins[int(path[1])]) is not None:
-                pointer = "/".join(("", "stations", str(origin), *path[2:]))
+        if len(path) > 1 and path[0] in self.origins:
+            if (origin := self.origins[path[0]][int(path[1])]) is not None:
+                pointer = "/".join(("", path[0], str(origin), *path[2:]))
                 return FieldError(pointer=pointer, detail=error.detail)
         elif not path or path[0] in self.request or path[0] not in self.document:
             return error
@@ -68,7 +72,7 @@ def _overlaid(base: Document, live: Document) -> Document:
     merged = {
         name: value for name, value in merged.items() if value is not None or name not in base
     }
-    for name in ("arrivals", *_SERVICE_TIMES):
+    for name in ("arrivals", "batch", "waves", *_SERVICE_TIMES):
         old, new = base.get(name), live.get(name)
         if isinstance(old, dict) and isinstance(new, dict) and _completes(name, old, new):
             merged[name] = _overlaid(old, new)
@@ -81,31 +85,34 @@ def _completes(name: str, old: Document, new: Document) -> bool:
     A whole service time replaces the model's. Part of one, such as a new mean, is merged.
     """
     if name not in _SERVICE_TIMES:
-        return True
+        return name != "waves" or ("times" in old) == ("times" in new or "days" in new)
     is_whole = {"samples", "quantiles"} & new.keys() or (
         "mean" in new and {"scv", "sd"} & new.keys()
     )
     return "mean" in old and not is_whole
 
 
-def _merged_stations(base: list[Document], live: list[Any]) -> tuple[list[Any], list[int | None]]:
-    positions = {station["name"]: index for index, station in enumerate(base)}
-    stations: list[Any] = list(base)
+def _merged_by_name(
+    field: str, base: list[Document], live: list[Any]
+) -> tuple[list[Any], list[int | None]]:
+    kind, needed = _MERGED_BY_NAME[field]
+    positions = {item["name"]: index for index, item in enumerate(base)}
+    items: list[Any] = list(base)
     origins: list[int | None] = [None] * len(base)
-    for index, station in enumerate(live):
-        name = station.get("name") if isinstance(station, dict) else None
+    for index, item in enumerate(live):
+        name = item.get("name") if isinstance(item, dict) else None
         if isinstance(name, str) and name in positions:
             if origins[positions[name]] is not None:
-                raise Refusal(f"'{name}' is listed twice. Keep one.", "stations", index, "name")
-            stations[positions[name]] = _overlaid(base[positions[name]], station)
+                raise Refusal(f"'{name}' is listed twice. Keep one.", field, index, "name")
+            items[positions[name]] = _overlaid(base[positions[name]], item)
             origins[positions[name]] = index
-        elif isinstance(name, str) and "service" not in station:
+        elif isinstance(name, str) and needed not in item:
             raise Refusal(
-                f"The model has no such station. {suggestion(name, positions)} To add one, give "
-                "its 'servers' and 'service'.",
-                *("stations", index, "name"),
+                f"The model has no such {kind}. {suggestion(name, positions)} To add one, give "
+                f"its 'servers' and '{needed}'.",
+                *(field, index, "name"),
             )
         else:
-            stations.append(station)
+            items.append(item)
             origins.append(index)
-    return stations, origins
+    return items, origins

@@ -6,8 +6,8 @@ from typing import Any
 from sojourn.app.models.file import StoredModel
 from sojourn.app.models.overlay import Merged
 from sojourn.app.models.store import ModelStore
+from sojourn.app.routes.floor.assumptions import WORKING_DAY
 from sojourn.app.routes.floor.schema import FloorState
-from sojourn.app.routes.floor.state import WORKING_DAY
 from sojourn.app.schema.answers import Notice
 from sojourn.app.schema.operation import Operation, Reply, Request
 from sojourn.app.schema.problems import FieldError, Problem, refusals_as_problems
@@ -43,10 +43,17 @@ def _doubts(request: object, model: StoredModel, error: str | None) -> Iterator[
     if request.calendar and model.time_unit == "days" != request.time_unit:
         yield WORKING_DAY
     for stored, live in zip(model.document["stations"], request.stations, strict=False):
-        if live.assumed_busy and (added := live.servers - stored.get("servers", live.servers)) > 0:
+        before, now = stored.get("servers"), live.servers
+        if (
+            live.assumed_busy
+            and isinstance(before, int | float)
+            and isinstance(now, int)
+            and now > before
+        ):
             yield Caveat(
                 "assumed_busy",
-                f"'{live.name}' has {added} more servers than in the model, and each is taken to "
+                f"'{live.name}' has {now - before:g} more servers than in the model, and each is "
+                f"taken to "
                 "be at work on one more order. If they are free, give 'busy' or 'in_service'.",
             )
 

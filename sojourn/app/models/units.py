@@ -1,15 +1,19 @@
 """Converts a document to another time unit. The schemas mark its durations and rates."""
 
-from typing import Any
+from typing import Any, get_origin
 
-from sojourn.app.schema.fields import PER_TIME, TIME
+from sojourn.app.schema.fields import NOT_TIME, PER_TIME, TIME
 from sojourn.app.schema.reading.annotations import parts, schema_in
 from sojourn.engine.rounding import rounded
 
 
 def rescaled(value: Any, annotation: Any, factor: float) -> Any:
     """A copy of a valid value, with each of its durations multiplied by the factor."""
+    if any(part is NOT_TIME for part in parts(annotation)):
+        return value
     if isinstance(value, dict) and (schema := schema_in(annotation)):
+        if any(get_origin(part) is dict for part in parts(annotation)):
+            return {name: rescaled(item, schema, factor) for name, item in value.items()}
         fields = schema.model_fields
         return {
             name: rescaled(item, fields[name].rebuild_annotation(), factor)

@@ -43,7 +43,7 @@ def _pair(value: object) -> object:
     return value
 
 
-def _interval(ends: list[str]) -> list[str]:
+def checked_interval(ends: list[str]) -> list[str]:
     if seconds_into_day(not_end_of_day(ends[0])) == seconds_into_day(ends[1]):
         raise Refusal(
             'This interval ends when it starts. For a whole day write ["00:00", "24:00"]; for a '
@@ -72,8 +72,13 @@ Day = Annotated[DayName, BeforeValidator(_day)]
 Time = Annotated[str, BeforeValidator(_time), WithJsonSchema({"type": "string", "pattern": _TIME})]
 Date = Annotated[date, BeforeValidator(_date)]
 Holidays = Annotated[list[Date], Field(max_length=MAX_HOLIDAYS, fail_fast=True)]
+Days = Annotated[list[Day], Field(min_length=1, max_length=len(DAYS))]
+TimeOfDay = Annotated[Time, AfterValidator(not_end_of_day)]
 Interval = Annotated[
-    list[Time], Field(min_length=2, max_length=2), BeforeValidator(_pair), AfterValidator(_interval)
+    list[Time],
+    Field(min_length=2, max_length=2),
+    BeforeValidator(_pair),
+    AfterValidator(checked_interval),
 ]
 Intervals = Annotated[
     list[Interval],
@@ -85,7 +90,7 @@ Intervals = Annotated[
 ]
 
 
-def _in_seconds(intervals: list[list[str]]) -> list[tuple[int, int]]:
+def in_seconds(intervals: list[list[str]]) -> list[tuple[int, int]]:
     """The intervals in order, as seconds from the midnight before they start."""
     spans = (map(seconds_into_day, ends) for ends in intervals)
     return sorted((start, end + DAY * (end < start)) for start, end in spans)
@@ -146,9 +151,9 @@ class Calendar(Schema):
 
         Days, and the intervals' seconds of local time, both count from the start of the year 1.
         """
-        week = [_in_seconds(getattr(self.hours, day)) for day in DAYS]
+        week = [in_seconds(getattr(self.hours, day)) for day in DAYS]
         special = {
-            day.toordinal() - 1: _in_seconds(self.special_hours.get(day, []))
+            day.toordinal() - 1: in_seconds(self.special_hours.get(day, []))
             for day in (*self.holidays, *self.special_hours)
         }
         for day in days:

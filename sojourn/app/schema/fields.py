@@ -8,9 +8,12 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     PlainValidator,
+    Tag,
     WithJsonSchema,
+    create_model,
 )
 
 from sojourn.engine.limits import MAX_DURATION, MAX_ORDERS, MAX_SERVERS
@@ -21,6 +24,9 @@ _TIMESTAMP = re.compile(
     re.ASCII,
 )
 _EXAMPLE = "2026-03-02T14:05:00-05:00"
+MAX_CHANGES = 1_000  # of a roster, or of a rate
+
+FIRST, SECOND = Tag("[first form]"), Tag("[second form]")
 
 
 class Schema(BaseModel):
@@ -31,6 +37,20 @@ class Schema(BaseModel):
     def differs_from_default(self, name: str) -> bool:
         """A client that sends a documented default means the same as one that leaves it out."""
         return bool(getattr(self, name) != type(self).model_fields[name].default)
+
+
+def with_keyword(name: str, annotation: Any, field: Any, base: Any = Schema) -> Any:
+    """A base class with one field named by a Python keyword, such as `from`.
+
+    An alias would not do, since errors and stored models find a field by its name.
+    """
+    fields: dict[str, Any] = {name: (annotation, field)}
+    return create_model(f"_With_{name}", __base__=base, **fields)
+
+
+def second_if(*kinds: type) -> Discriminator:
+    """For a field with two forms, so that an error speaks only of the form that was meant."""
+    return Discriminator(lambda value: SECOND.tag if isinstance(value, kinds) else FIRST.tag)
 
 
 def _whole(value: object) -> object:
@@ -70,7 +90,7 @@ def _deadline(value: Any) -> float | datetime:
 
 
 # These mark durations and rates, so that a stored model can be converted to another time unit.
-TIME, PER_TIME = object(), object()
+TIME, PER_TIME, NOT_TIME = object(), object(), object()
 
 Whole = BeforeValidator(_whole)
 _DATE_TIME = {"type": "string", "format": "date-time"}

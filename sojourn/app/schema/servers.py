@@ -39,8 +39,3 @@ class Staffed(Schema):
     @property
     def assumed_busy(self) -> bool:
         return self.busy is None and self.in_service is None
-
-    @property
-    def unknown_ages(self) -> int:
-        """How many servers are busy with work whose start is not known."""
-        return self.servers if self.assumed_busy else self.busy or 0

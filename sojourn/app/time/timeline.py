@@ -143,6 +143,14 @@ class Timeline:
             work < 0, work, spans.opens[span] + np.maximum(work - spans.before[span], 0)
         )
 
+    def pauses(self, until: float) -> list[tuple[float, float]]:
+        """For each opening up to this clock duration: the time worked and closed by then."""
+        if not (spans := self._covering(elapsed=until)):
+            return []
+        return list(zip(spans.before.tolist(), (spans.opens - spans.before).tolist(), strict=True))[
+            :-1
+        ]
+
     def on_the_clock(self, distribution: Distribution) -> Distribution:
         """A distribution of working time as one of clock time: flat while the site is closed."""
         if not (spans := self._covering(worked=distribution.times[-1])):

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from sojourn.engine.arrays import Floats
-from sojourn.engine.floor.station import Station
+from sojourn.engine.floor.site import Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class OpenHours:
     before: Floats  # the open time before each span
 
     @classmethod
-    def of(cls, station: Station) -> Self:
-        edges = [0.0, *(time for span in station.closures for time in span), inf]
+    def between(cls, closures: Sequence[tuple[float, float]]) -> Self:
+        edges = [0.0, *(time for span in closures for time in span), inf]
         opens, closes = np.reshape(edges, (-1, 2)).T
         opens, closes = opens[opens < closes], closes[opens < closes]
         return cls(opens, closes, np.append(0.0, np.cumsum(closes - opens)))
@@ -48,14 +48,15 @@ class OpenHours:
 class Futures:
     """Sampled futures as [future, order]. An order that is never done ends at infinity.
 
-    Where a station has closures, `closed_waits` holds the time that each order queued with nobody
-    there. `last_stations` is where it ended, or -1 if that last service has begun already.
+    Where a station has closures or waves, `closed_waits` holds the time that each order waited for
+    those. `last_stations` is where it ended, or -1 if that last service has begun already.
     """
 
     ends: np.ndarray
     closed_waits: np.ndarray | None = None
     last_stations: np.ndarray | None = None
-    stations: Sequence[Station] = ()
+    site: Site | None = None
+    kept: Sequence[int] = ()  # the site's station for each number in `last_stations`
 
     def active_times(self, orders: slice) -> Floats:
         """These orders' times, less their waits for an opening."""
@@ -77,5 +78,15 @@ class Futures:
             if index < 0:
                 ends[here] += extra
             else:
-                ends[here] = OpenHours.of(self.stations[index]).moved(ends[here], extra, ratio)
+                ends[here] = self._moved(self.kept[index], ends[here], extra, ratio)
         self.ends[:, orders] = ends
+
+    def _moved(self, station: int, ends: Floats, extra: Floats, ratio: Floats) -> Floats:
+        assert self.site
+        in_shifts = any(team.shifts for team in self.site.staff[station])
+        until = max(float(np.max(ends + extra)), float(ends.max()), self.site.period / 4)
+        while True:
+            moved = OpenHours.between(self.site.closures(station, until)).moved(ends, extra, ratio)
+            if not in_shifts or moved.max() <= until:
+                return moved
+            until *= 4

@@ -14,7 +14,12 @@ from sojourn.engine.floor.floor import Floor
 from sojourn.engine.refusal import Location
 
 # The fields whose name in a request differs from the engine's.
-_IN_A_REQUEST = {"listed": "orders", "listed_as": "orders", "closed": "roster"}
+_IN_A_REQUEST = {
+    **dict.fromkeys(("listed", "listed_as"), "orders"),
+    **dict.fromkeys(("entry", "arrival_changes", "arrival_pattern"), "arrivals"),
+    **{"closed": "roster", "unlimited": "servers", "queue_by_class": "queue"},
+    **{"order_class": "class", "pauses": "calendar"},
+}
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,8 @@ class Support:
         """Where the floor sets a field that is not supported."""
         for index, station in enumerate(floor.stations):
             yield from (("stations", index, name) for name in _set_in(station, self.station))
-        yield from (("order", name) for name in _set_in(floor.order, self.order))
         yield from ((name,) for name in _set_in(floor, self.floor))
+        yield from (("order", name) for name in _set_in(floor.order, self.order))
 
 
 def _set_in(holder: Any, supported: frozenset[str]) -> Iterator[str]:
@@ -48,9 +53,10 @@ def _unsupported_defaults(kind: Any, supported: frozenset[str]) -> list[tuple[st
     return [(field.name, field.default) for field in fields(kind) if field.name not in supported]
 
 
-# First come, first served, with identical orders and a steady staff.
+# First come, first served, with identical orders and a steady staff. An order's own size, deadline
+# and past wait make no difference there.
 TEXTBOOK = Support(
     floor=frozenset({"stations", "order", "arrivals", "pace_cv"}),
     station=frozenset({"name", "servers", "service", "queue", "busy", "in_service", "next"}),
-    order=frozenset({"station", "ahead", "elapsed"}),
+    order=frozenset({"station", "ahead", "elapsed", "size", "deadline", "waited"}),
 )

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from sojourn.engine.floor.order import Order
+from sojourn.engine.floor.places import Place
 from sojourn.engine.floor.routing import Routing
-from sojourn.engine.floor.snapshot import Order, Place, Snapshot
+from sojourn.engine.floor.site import Workings
+from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.law import Law
 
@@ -12,8 +15,8 @@ _NEW_ORDER = Order()
 
 
 @dataclass(frozen=True)
-class Floor:
-    """Stations, the order, and the law of the gaps between later arrivals at the first station.
+class Floor(Workings):
+    """Stations, the order, and the law of the gaps between later arrivals.
 
     `listed` are other orders that are known one by one, such as split ones. `pace_cv` is the
     spread of a factor, of mean 1, by which the whole floor runs slow or fast.
@@ -33,11 +36,11 @@ class Floor:
     def snapshot(self) -> Snapshot:
         apart = self.listed_as is None
         orders = (*self.listed, self.order) if apart else self.listed
-        return Snapshot(self.stations, orders, self.arrivals, self.pace_cv, last_is_own=apart)
+        return Snapshot(self.stations, orders, self.arrivals, self.pace_cv, apart, **self.workings)
 
     @property
     def number(self) -> int:
-        """The order's index among the building's."""
+        """The order's index among the snapshot's."""
         return len(self.listed) if self.listed_as is None else self.listed_as
 
     @property
@@ -57,7 +60,8 @@ class Floor:
     @cached_property
     def visitable(self) -> frozenset[int]:
         """The stations that the order can be at, its own included."""
-        return self.routing.reachable_from(place.station for place in self.places)
+        starts, routings = [p.station for p in self.places], self.snapshot.routings_of(self.order)
+        return frozenset().union(*(routing.reachable_from(starts) for routing in routings))
 
     @property
     def ahead(self) -> int:
@@ -73,15 +77,16 @@ class Floor:
 
     @property
     def under_way(self) -> bool:
-        """Whether the order is in service, or past the first station."""
-        return not self.order.parts and (self.start > 0 or self.order.elapsed is not None)
+        """Whether the order is in service, or past the stations where orders enter."""
+        entered = self.start == 0 or self.start in self.snapshot.entries
+        return not self.order.parts and (not entered or self.order.elapsed is not None)
 
     @property
     def others(self) -> tuple[Station, ...]:
-        """The stations with the order itself taken out. If it is in service, its server is free."""
+        """The stations without the listed orders. A server at work on one of those is free."""
         return self.snapshot.unlisted
 
     @cached_property
     def can_be_overtaken(self) -> bool:
-        """Whether an order that arrives later could get ahead of this one anywhere."""
+        """Whether an order that arrives later could delay this one anywhere."""
         return self.snapshot.passing_is_possible(self.visitable)

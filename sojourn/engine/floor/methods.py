@@ -10,6 +10,7 @@ import numpy as np
 from sojourn.engine.floor import exact, paper
 from sojourn.engine.floor.features import Support
 from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.places import InHand
 from sojourn.engine.floor.simulation import simulated_forecast
 from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.floor.station import Station
@@ -91,9 +92,25 @@ def _exact_within(floor: Floor, tolerance: float) -> Forecast | None:
 
 
 def state_caveats(snapshot: Snapshot) -> Iterator[Caveat]:
-    ages = [list(station.in_service) for station in snapshot.unlisted]
-    for place in snapshot.places:
-        if place.age is not None:
-            ages[place.station].append(place.age)
-    for station, known in zip(snapshot.stations, ages, strict=True):
-        yield from long_service_caveats(station.service, known, f"at '{station.name}'")
+    ages: dict[tuple[int, Law], list[float]] = {}
+    for index, left in enumerate(snapshot.unlisted):
+        if left.in_service and (service := snapshot.service_of(InHand(index, None))):
+            ages[index, service[0]] = list(left.in_service)
+        if (
+            left.at_work
+            and (count := snapshot.guessed_batch(index))
+            and left.batch
+            and left.batch.most > 1
+        ):
+            yield Caveat(
+                "assumed_batch",
+                f"At '{left.name}', {left.at_work} busy servers hold no listed orders, so each is "
+                f"guessed to hold {count}. List those orders, with 'elapsed' and 'batch'.",
+            )
+    for in_hand in dict.fromkeys(place.in_hand for place in snapshot.places if place.in_hand):
+        if service := snapshot.service_of(in_hand):
+            ages.setdefault((in_hand.station, service[0]), []).append(
+                (in_hand.age or 0) / service[1]
+            )
+    for (index, law), known in sorted(ages.items(), key=lambda item: item[0][0]):
+        yield from long_service_caveats(law, known, f"at '{snapshot.stations[index].name}'")

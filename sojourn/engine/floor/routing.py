@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from sojourn.engine.refusal import Refusal, suggestion
+from sojourn.engine.refusal import Location, Refusal, suggestion
 
 # Probabilities such as 0.1 + 0.2 + 0.7 miss 1 by rounding alone.
 _ROUNDING = 1e-9
@@ -34,6 +34,33 @@ class Routing:
                 onward.append(_resolve(shares, positions))
             except Refusal as refusal:
                 raise refusal.within("stations", index, "next") from None
+        return cls._of(onward)
+
+    @classmethod
+    def mixed(cls, routings: Sequence[Self], shares: Sequence[float]) -> Self:
+        """Of several classes together. A class with no share still counts a little."""
+        if all(routing is routings[0] for routing in routings):
+            return routings[0]
+        weights = [max(share, 1e-6) for share in shares]
+        onward: list[dict[int, float]] = [{} for _ in routings[0].onward]
+        for routing, weight in zip(routings, weights, strict=True):
+            for mixed, routes in zip(onward, routing.onward, strict=True):
+                for there, share in routes.items():
+                    mixed[there] = mixed.get(there, 0.0) + share * weight / sum(weights)
+        return cls._of(onward)
+
+    def rerouted(
+        self, index: int, shares: Mapping[str, float], names: Sequence[str], field: Location
+    ) -> Self:
+        """With other routes from one station. `field` locates them within it."""
+        try:
+            routes = _resolve(shares, {name: number for number, name in enumerate(names)})
+        except Refusal as refusal:
+            raise refusal.within("stations", index, *field) from None
+        return self._of([*self.onward[:index], routes, *self.onward[index + 1 :]])
+
+    @classmethod
+    def _of(cls, onward: Sequence[Mapping[int, float]]) -> Self:
         leaving = [1 - sum(routes.values()) for routes in onward]
         return cls(tuple(onward), tuple(share if share > _ROUNDING else 0.0 for share in leaving))
 

@@ -1,26 +1,76 @@
-"""A station as it is now."""
+"""A station as it is now, and the rules by which it works."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
-from typing import Self
+from typing import Literal, Self, get_args
 
+from sojourn.engine.floor.team import Team
+from sojourn.engine.floor.timetable import Timetable
 from sojourn.engine.laws.law import Law
-from sojourn.engine.limits import MAX_DURATION, MAX_ORDERS, MAX_SERVERS
-from sojourn.engine.refusal import Refusal
+from sojourn.engine.limits import MAX_BATCH, MAX_DURATION, MAX_ORDERS, MAX_SERVERS, MIN_MEAN
+from sojourn.engine.refusal import Refusal, suggestion
+
+Discipline = Literal["priority", "fifo", "deadline", "random"]
 
 
 @dataclass(frozen=True)
-class Station:
-    """Identical servers with one first-come, first-served queue.
+class Batch:
+    """A free server takes up to `most` orders, and they end together.
+
+    With `least`, it waits for that many, or until the oldest has waited `longest_wait`.
+    """
+
+    most: int
+    least: int = 1
+    longest_wait: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.most <= MAX_BATCH:
+            raise Refusal(f"A batch holds from 1 to {MAX_BATCH:,} orders.", "most")
+        if not 1 <= self.least <= self.most:
+            raise Refusal(f"'least' lies from 1 to 'most', which is {self.most}.", "least")
+        if self.least > 1 and self.longest_wait is None:
+            message = "With 'least', give 'longest_wait' too, or the last orders may wait for ever."
+            raise Refusal(message, "longest_wait")
+        if self.longest_wait is not None and not 0 <= self.longest_wait <= MAX_DURATION:
+            raise Refusal(f"A wait lies from 0 to {MAX_DURATION:g}.", "longest_wait")
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Orders are held until `next` and then `every` so often, or until each change of `times`."""
+
+    every: float | None = None
+    next: float | None = None
+    times: Timetable | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in (("every", MIN_MEAN), ("next", 0.0)):
+            if ((value := getattr(self, name)) is None) == (self.times is None):
+                raise Refusal("Give 'every' and 'next', or else 'times'.", name)
+            if value is not None and not least <= value <= MAX_DURATION:
+                raise Refusal(f"'{name}' lies from {least:g} to {MAX_DURATION:g}.", name)
+
+
+@dataclass(frozen=True)
+class ClassRule:
+    """What a station does differently for one class. None means the same as for the others."""
+
+    service: Law | None = None
+    next: Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Station(Team):
+    """One queue, and the station's own team of identical servers.
 
     `busy` servers have worked for unknown times, and one more is at work for each age in
     `in_service`. The others are free, and take waiting orders at once. `next` maps station names
     to probabilities, and the remainder leaves; None means the next station listed.
 
-    `roster` holds coming changes as (time, servers). After a cut, the first servers to finish
-    their orders are the ones who leave. While the roster says 0 the station is closed, even to
-    people who are moved there. `closed` says that it is closed now.
+    `queue_by_class` replaces `queue`, and those orders stand in random order. `per_unit` stretches
+    a service so that its mean is that of `service` plus `per_unit` × the order's size.
     """
 
     name: str
@@ -31,39 +81,39 @@ class Station:
     in_service: tuple[float, ...] = ()
     next: Mapping[str, float] | None = None
     roster: tuple[tuple[float, int], ...] = ()
+    _: KW_ONLY
     closed: bool = False
+    shifts: Timetable | None = None
+    queue_by_class: Mapping[str, int] | None = None
+    discipline: Discipline = "priority"
+    per_unit: float = 0.0
+    batch: Batch | None = None
+    waves: Waves | None = None
+    by_class: Mapping[str, ClassRule] | None = None
+    unlimited: bool = False  # a delay with no queue, such as a conveyor. `servers` is then 0
 
     def __post_init__(self) -> None:
-        for field, most in (("servers", MAX_SERVERS), ("queue", MAX_ORDERS), ("busy", MAX_SERVERS)):
+        if self.queue_by_class is not None:
+            if min(self.queue_by_class.values(), default=0) < 0:
+                raise Refusal("A number of orders is 0 or more.", "queue")
+            object.__setattr__(self, "queue", sum(self.queue_by_class.values()))
+        limits = {"queue": MAX_ORDERS, "busy": MAX_SERVERS, "per_unit": MAX_DURATION}
+        for field, most in limits.items():
             if not 0 <= getattr(self, field) <= most:
-                raise Refusal(f"'{field}' must lie from 0 to {most:,}.", field)
-        if self.free < 0:
+                raise Refusal(f"'{field}' must lie from 0 to {most:,.0f}.", field)
+        self._check_rules()
+        # A shift may have ended while its people finish what they have in hand.
+        room = self.most_servers if self.shifts else self.servers
+        if self.at_work > room >= 0 and not self.unlimited:
             raise Refusal(
-                f"{self.at_work} servers are at work, but there are only {self.servers}. "
+                f"{self.at_work} servers are at work, but there are only {room}. "
                 "Raise 'servers', or count the waiting orders in the queue.",
                 "in_service" if self.in_service else "busy",
             )
-        longest = self.service.longest
+        longest = self.longest_service
         for index, age in enumerate(self.in_service):
             check_age(age, longest, "in_service", index)
-        if self.roster:
-            self._settle_roster()
-
-    @property
-    def most_servers(self) -> int:
-        return max((self.servers, *(servers for _, servers in self.roster)))
-
-    @property
-    def closes_for_good(self) -> bool:
-        return bool(self.roster) and not self.roster[-1][1]
-
-    @property
-    def closures(self) -> list[tuple[float, float]]:
-        """The start and end of each span in which the station is closed."""
-        ends = [*(time for time, _ in self.roster), inf]
-        changes = [(0.0, int(not self.closed)), *self.roster]
-        spans = zip(changes, ends, strict=True)
-        return [(start, end) for (start, servers), end in spans if not servers and start < end]
+        self._settle_roster(self.at_work)
 
     @property
     def at_work(self) -> int:
@@ -73,25 +123,43 @@ class Station:
     def free(self) -> int:
         return self.servers - self.at_work
 
-    def holding(self, queue: int = 0, busy: int = 0, in_service: tuple[float, ...] = ()) -> Self:
-        """The same servers with other work, and no roster: settling it again could cut them."""
-        return replace(self, queue=queue, busy=busy, in_service=in_service, roster=())
+    @property
+    def longest_service(self) -> float:
+        """For any order, of whatever class and size."""
+        laws = (self.service, *(rule.service for rule in (self.by_class or {}).values()))
+        return inf if self.per_unit else max(law.longest for law in laws if law)
 
-    def _settle_roster(self) -> None:
-        """One form for each meaning: in order, with only real changes, and none that is due now."""
-        for index, (time, servers) in enumerate(self.roster):
-            if not (time >= 0 and 0 <= servers <= MAX_SERVERS):
-                message = f"A change needs a time from now, and 0 to {MAX_SERVERS:,} servers."
-                raise Refusal(message, "roster", index)
-        by_time = dict(sorted(self.roster, key=lambda change: change[0]))
-        present = max(by_time.get(0.0, self.servers), self.at_work)
-        object.__setattr__(self, "servers", present)
-        object.__setattr__(self, "closed", not present)
-        changes = []
-        for time, servers in by_time.items():
-            if servers != present and time < inf:
-                changes.append((time, present := servers))
-        object.__setattr__(self, "roster", tuple(changes))
+    def service_for(self, class_name: str) -> Law:
+        rule = (self.by_class or {}).get(class_name)
+        return (rule and rule.service) or self.service
+
+    def next_for(self, class_name: str) -> Mapping[str, float] | None:
+        rule = (self.by_class or {}).get(class_name)
+        return self.next if rule is None or rule.next is None else rule.next
+
+    def holding(
+        self, queue: int | Mapping[str, int], busy: int, in_service: tuple[float, ...]
+    ) -> Self:
+        """The same servers with other work, and no roster: settling it again could cut them."""
+        total, counts = (queue, None) if isinstance(queue, int) else (0, queue)
+        return replace(
+            self, queue=total, queue_by_class=counts, busy=busy, in_service=in_service, roster=()
+        )
+
+    def _check_rules(self) -> None:
+        if self.discipline not in get_args(Discipline):
+            advice = suggestion(self.discipline, get_args(Discipline))
+            raise Refusal(f"No such discipline. {advice}", "discipline")
+        if self.unlimited:
+            needing_people = ("servers", "roster", "shifts", "batch")
+            ordered = ("discipline",) * (self.discipline not in ("priority", "fifo"))
+            for field in (*filter(vars(self).get, needing_people), *ordered):
+                message = f"An unlimited station has no queue and no people, so drop '{field}'."
+                raise Refusal(message, field)
+        for name, rule in (self.by_class or {}).items():
+            if self.batch and self.batch.most > 1 and rule.service:
+                message = "A batch mixes classes, so it has one 'service'. Use 'per_unit' for size."
+                raise Refusal(message, "by_class", name, "service")
 
 
 def check_age(age: float, longest: float, *location: str | int) -> None:

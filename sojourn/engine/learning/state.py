@@ -12,7 +12,7 @@ from sojourn.engine.arrays import Flags, Floats, Ints
 from sojourn.engine.calls import CallQueue, NoEstimate, forecast_wait
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.floor.methods import forecast
-from sojourn.engine.floor.snapshot import Order
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.build import service_law
 from sojourn.engine.laws.distribution import Distribution

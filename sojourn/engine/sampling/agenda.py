@@ -39,9 +39,9 @@ def next_slot(agenda: Ints) -> int:
 
 
 @helper
-def is_simultaneous(agenda: Ints, slot: int) -> bool:
-    """Whether this slot's event comes at the same time as the next."""
-    return bool((agenda[(agenda.size >> 1) + slot] ^ agenda[1]) & _TIME_MASK == 0)
+def is_due_at(agenda: Ints, time: float) -> bool:
+    """Whether the next event comes at this very time."""
+    return bool(agenda[1] & _TIME_MASK <= event_key(time, 0, 0))
 
 
 @helper

@@ -4,23 +4,52 @@ from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _HERE = Path(__file__).parent
 
 # Without numba's runtime a loop cannot allocate, and pays nothing to count references to the
-# arrays it hands to helpers. Callers bring the working space.
+# arrays it hands to helpers. Callers bring the working space. numba misreads `:=`, so avoid it.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def helper(function: Function) -> Function:
-    """Compile a small function into each kernel that calls it."""
+    """Compile a small function into each kernel that calls it. Python itself must never call it."""
+    return _for_kernels(function, forceinline=True)
 
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+def routine(function: Function) -> Function:
+    """Compile a function once, for kernels to call. It suits a loop that takes few arguments."""
+    return _for_kernels(function)
+
+
+def _for_kernels(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(
+        function
+    )
+    # Otherwise numba compiles it again for each constant that it is called with.
+    typed = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: typed(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return cast(Function, compiled)
+
+
+def _lowest_bit(_: Any, bits: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return numba.int64(numba.int64), emit
+
+
+# The position of the lowest bit that is set, in a number that is not 0.
+lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
 
 
 def kernel(function: Function) -> Function:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn.engine.arrays import Floats
 from sojourn.engine.laws.law import Law
-from sojourn.engine.sampling.compiled import helper
+from sojourn.engine.sampling.compiled import helper, routine
 from sojourn.engine.sampling.streams import Stream, below, uniform
 from sojourn.engine.sampling.tables import GUIDE_CELLS, Tables
 
@@ -59,6 +59,22 @@ def remaining_at(tables: Tables, table: int, ages: Floats, row: int, survival: f
         return max(time_at(tables, table, ages[row, 0] * survival) - float(ages[row, 1]), 0.0)
     hazard = -log(survival)
     return float(hazard * (ages[row, 1] + ages[row, 2] * hazard))
+
+
+@routine
+def set_age_terms(tables: Tables, table: int, age: float, ages: Floats, row: int) -> None:
+    """As `age_terms`, in a kernel. An age beyond the table counts as the table's oldest."""
+    low, high = tables.guide[table, 0], tables.guide[table, -1]
+    while high > low + 1:  # the knots' times fall
+        middle = (low + high) >> 1
+        low, high = (middle, high) if tables.knot_times[middle] > age else (low, middle)
+    width = tables.knot_times[low] - tables.knot_times[high]
+    share = min((age - tables.knot_times[high]) / width, 1.0) if width else 1.0
+    survival = tables.knot_survival[high] * (1 - share) + tables.knot_survival[low] * share
+    if survival < _RAREST_TABULATED:
+        survival = _RAREST_TABULATED
+        age = time_at(tables, table, survival)
+    ages[row, 0], ages[row, 1] = survival, age
 
 
 def age_terms(law: Law, ages: Sequence[float], tables: Tables, table: int) -> Floats:

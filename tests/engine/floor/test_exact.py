@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from sojourn.engine.floor.exact import exact_forecast, exact_wait
 from sojourn.engine.floor.floor import Floor
-from sojourn.engine.floor.snapshot import Order
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.build import quantiles_law, service_law
 from sojourn.engine.refusal import Refusal, TooMuchWork

@@ -9,7 +9,7 @@ from scipy import stats
 
 from sojourn.engine.floor.exact import exact_forecast, exact_wait
 from sojourn.engine.floor.floor import Floor
-from sojourn.engine.floor.snapshot import Order
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.build import quantiles_law, samples_law, service_law
 

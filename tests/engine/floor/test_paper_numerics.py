@@ -8,8 +8,8 @@ import pytest
 from scipy import linalg, stats
 
 from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.paper import normal_forecast, phase_type_forecast
-from sojourn.engine.floor.snapshot import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.build import service_law
 

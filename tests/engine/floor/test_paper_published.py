@@ -7,10 +7,10 @@ method as the paper describes it, since its printed values are up to 7% from tha
 import pytest
 
 from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.paper import normal_forecast, phase_type_forecast
 from sojourn.engine.floor.paper.chain import build_chain
 from sojourn.engine.floor.paper.fit import fit_service
-from sojourn.engine.floor.snapshot import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.build import service_law
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.order import Order
 from sojourn.engine.floor.paper import normal_forecast, phase_type_forecast
-from sojourn.engine.floor.snapshot import Order
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.build import quantiles_law, samples_law, service_law
 from sojourn.engine.refusal import Refusal, TooMuchWork

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sojourn.engine.floor.snapshot import Order, Snapshot
+from sojourn.engine.floor.order import Order
+from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.floor.staffing import Goal, Permit, Target, advise
 from sojourn.engine.floor.staffing.plans import Plans
 from sojourn.engine.refusal import TooMuchWork

@@ -14,6 +14,7 @@ from sojourn.app.routes.backlog.schema import (
     OrderForecast,
     TruckCount,
 )
+from sojourn.app.routes.floor.assumptions import assumptions
 from sojourn.app.routes.floor.order_book import OrderBook
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.departures import departures
@@ -30,6 +31,14 @@ from sojourn.engine.sampling.budget import wide_error
 
 MAX_FORECASTS = 220_000  # waiting and in service. Each takes about 4 kB while it is answered
 _DIGITS = 6  # the simulated end times are float32
+_NEVER_DONE = Caveat(
+    "never_done", "A roster ends with no servers, so some orders may never be done."
+)
+_STARVED = Caveat(
+    "starved",
+    "Some orders are starved: work that goes ahead of them comes as fast as it can be done, so "
+    "they may never be served. Add servers, or give the 'changes' that end the rush.",
+)
 
 
 def backlog(request: BacklogRequest) -> BacklogAnswer:
@@ -42,14 +51,16 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
         raise Refusal(message, "stations")
     order_book = OrderBook(state)
     snapshot.check_staffed(snapshot.routing.reachable_from(p.station for p in snapshot.all_places))
-    ends, faded = np.zeros((2, 0)), 0
+    ends, faded, has_starved = np.zeros((2, 0)), 0, False
     if order_book.places:
         sampler = AllOrders(snapshot, note_closures=bool(state.correction))
         sampled = sampler.sampled(tolerance=request.tolerance, seed=request.seed or 0)
         ends, faded = sampled.ends, order_book.calibrate(sampled)
+        has_starved = sampler.has_starved
     error = sampling_error(len(ends)) if order_book.places else 0.0
     caveats = [
-        *state.assumptions(
+        *assumptions(
+            state,
             can_be_overtaken=snapshot.can_be_overtaken,
             waiting=len(order_book.places),
             has_faded=faded > len(order_book.places) / 2,
@@ -65,8 +76,7 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
         fields = answer_fields(request, state.clock, cleared, "simulation", caveats)
         all_done, warnings = AllDone.model_validate(fields), fields["warnings"]
     else:
-        message = "A roster ends with no servers, so some orders may never be done."
-        caveats.append(Caveat("never_done", message))
+        caveats.append(_STARVED if has_starved else _NEVER_DONE)
         all_done, warnings = None, [vars(caveat) for caveat in caveats]
 
     longest = np.max(ends, initial=0.0, where=np.isfinite(ends), keepdims=True).ravel()
@@ -140,6 +150,7 @@ def _orders(state: State, order_book: OrderBook, ends: np.ndarray) -> list[Order
             "id": order_book.ids[number],
             "station": state.request.stations[place.station].name,
             "ahead": place.ahead,
+            "class": order_book.classes[number],
             "promise": promise,
             "on_time": None if due is None else points[due] | {"probability": round(chance, 6)},
             "at_risk": due is not None and chance < confidence,

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from sojourn.app.routes.floor.schema import FloorState
 from sojourn.app.routes.pickups.departures import Truck
@@ -23,19 +23,30 @@ class BacklogRequest(FloorState):
 class OrderForecast(Part):
     """One order's forecast. Orders that have no `id` are told apart by `station` and `ahead`."""
 
+    model_config = ConfigDict(serialize_by_alias=True)
+
     id: str | int | None = Field(description="As in `orders`, or null.")
     station: str = Field(
         description="Where it is. For a split order, where the part with the most orders ahead of "
         "it is."
     )
-    ahead: int | None = Field(description="How many wait before it. Null if it is in service.")
+    ahead: int | None = Field(
+        description="How many wait before it, by time of coming. Null if it is in service. For an "
+        "unlisted order in a queue that is counted by class, only its own class is counted."
+    )
+    order_class: str | None = Field(
+        None,
+        alias="class",
+        exclude_if=lambda name: name is None,
+        description="Its class, if known.",
+    )
     promise: Promise | None = Field(
-        description="The time that is met with the asked confidence. Null if a roster ends with no "
-        "servers, so that the order may never be done."
+        description="The time that is met with the asked confidence. Null if the order may never "
+        "be done, because a roster ends at 0 or other orders starve it."
     )
     on_time: DatedOnTime | None = Field(
-        description="The chance of meeting its own deadline, or else the first of `deadlines`, or "
-        "else the next pickup. Null if it has none of these."
+        description="The chance of meeting its own deadline, or else its class's `due`, the first "
+        "of `deadlines`, or the next pickup. Null if it has none of these."
     )
     at_risk: bool = Field(description="Whether that chance is below the asked confidence.")
 

@@ -9,14 +9,18 @@ from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.departures import departures
 from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.closures import Futures
-from sojourn.engine.floor.snapshot import Place
+from sojourn.engine.floor.places import Place
 
 
 class OrderBook:
     """Orders are numbered as in `Snapshot.all_places`: the listed ones, then the rest."""
 
     def __init__(self, state: State) -> None:
-        self._state = state
+        self._state, request = state, state.request
+        self._listed = [
+            *request.orders,
+            *([request.order] if request.order and state.picked is None else []),
+        ]
         self.places: list[Place] = []  # for a split order, the part furthest back in its queue
         for place in state.snapshot.all_places:
             if place.order == len(self.places):
@@ -26,11 +30,17 @@ class OrderBook:
 
     @cached_property
     def ids(self) -> list[str | int | None]:
-        request = self._state.request
-        ids = [order.id for order in request.orders]
-        if request.order and self._state.picked is None:
-            ids.append(request.order.id)
+        ids = [order.id for order in self._listed]
         return ids + [None] * (len(self.places) - len(ids))
+
+    @cached_property
+    def classes(self) -> list[str | None]:
+        """None for an order that may be of any."""
+        known = self._state.request.classes
+        if len(known) == 1:
+            return [known[0].name] * len(self.places)
+        listed = [getattr(order, "class") for order in self._listed]
+        return listed + [place.counted_as for place in self.places[len(listed) :]]
 
     @cached_property
     def default_deadline(self) -> float | datetime | None:
@@ -43,9 +53,15 @@ class OrderBook:
 
     @cached_property
     def deadlines(self) -> list[float | datetime | None]:
-        own = [order.deadline for order in self._state.request.orders]
+        """Each order's own, or else its class's, or else the default."""
+        by_class = {each.name: each.due for each in self._state.request.classes}
+        own = [order.deadline for order in self._listed]
         own += [None] * (len(self.places) - len(own))
-        return [self.default_deadline if due is None else due for due in own]
+        dues = (
+            by_class.get(name or "") if due is None else due
+            for due, name in zip(own, self.classes, strict=True)
+        )
+        return [self.default_deadline if due is None else due for due in dues]
 
     @cached_property
     def work_allowed(self) -> Floats:

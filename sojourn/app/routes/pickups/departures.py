@@ -72,19 +72,17 @@ def departures(
     return sorted(found, key=lambda departure: (departure.duration, departure.delivery_date))
 
 
-def zoneless(
-    pickups: Sequence[Pickup], calendar: Calendar | None, clock: Clock
-) -> Iterator[Caveat]:
+def zoneless(pickups: Sequence[Pickup], site_zone: str | None, clock: Clock) -> Iterator[Caveat]:
     """Warn of weekly pickups with no time zone.
 
     They use the offset of `now`, which may not be the site's and ignores daylight saving.
     """
     carriers = [f"'{pickup.carrier}'" for pickup in pickups if pickup.time and not pickup.timezone]
-    if carriers and not calendar:
+    if carriers and not site_zone:
         yield Caveat(
             "pickup_no_zone",
             f"The weekly pickup {', '.join(dict.fromkeys(carriers))} has no time zone, so its time "
-            f"is read as {clock.now:%Z} all year. Give it a 'timezone'.",
+            f"is read as {clock.now:%Z} all year. Give a 'timezone'.",
         )
 
 

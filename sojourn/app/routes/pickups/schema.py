@@ -2,16 +2,20 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from sojourn.app.schema.calendar import DAYS, Day, Holidays, Time, Zone, not_end_of_day
+from sojourn.app.schema.calendar import (
+    DAYS,
+    Days,
+    Holidays,
+    TimeOfDay,
+    Zone,
+)
 from sojourn.app.schema.fields import Deadline, Name, Schema, Whole
 from sojourn.engine.refusal import Refusal
 
 MAX_PICKUPS = 50
 MAX_TRANSIT_DAYS = 365
-
-Days = Annotated[list[Day], Field(min_length=1, max_length=len(DAYS))]
 
 
 class Pickup(Schema):
@@ -24,9 +28,7 @@ class Pickup(Schema):
     days: Days | None = Field(
         None, description="A weekly departure's days, `mon` to `sun`. Holidays have none."
     )
-    time: Annotated[Time, AfterValidator(not_end_of_day)] | None = Field(
-        None, description="A weekly departure's time, such as `17:30`."
-    )
+    time: TimeOfDay | None = Field(None, description="A weekly departure's time, such as `17:30`.")
     timezone: Zone | None = Field(
         None,
         description="The IANA zone of `time` and of the dates. Default: the calendar's, or else "

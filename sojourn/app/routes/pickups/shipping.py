@@ -1,6 +1,7 @@
 """The chance of making each departure, and the last moment to order for it."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -31,8 +32,8 @@ class TruckChance(Truck):
     probability: float = Field(ge=0, le=1, description="The chance of being done by then.")
     order_by: OrderBy | None = Field(
         description="The last moment at which an order makes it with the asked confidence, or null "
-        "if that has passed. It assumes that the order finds a floor like the present one, and so "
-        "takes the same working time."
+        "if that has passed. If a wave, a change of staff or a change of arrivals comes first, "
+        "a later order is simulated. Otherwise it is taken to need the same working time."
     )
 
 
@@ -43,8 +44,12 @@ def shipping(
     timeline: Timeline,
     work: Distribution,
     confidence: float,
+    cutoff: Callable[[float, float], float] = operator.sub,
 ) -> tuple[list[TruckChance], TruckChance | None, list[Caveat]]:
-    """Each departure, and the first made with this confidence. `work` is in working time."""
+    """Each departure, and the first made with this confidence. `work` is in working time.
+
+    `cutoff` gives the last working time to order, from the time available and the time needed now.
+    """
     if not pickups:
         return [], None, []
     needed = work.quantile(confidence)
@@ -52,7 +57,7 @@ def shipping(
     durations = [departure.duration for departure in leaving]
     available = timeline.worked(durations)
     # As in the CDF, work that ends as the truck leaves, up to rounding, makes it.
-    spare = available * (1 + SAME_TIME) - needed
+    spare = [cutoff(time * (1 + SAME_TIME), float(needed)) for time in available.tolist()]
     cutoffs = np.minimum(timeline.latest(np.minimum(spare, available)), durations)
     trucks = [
         TruckChance(

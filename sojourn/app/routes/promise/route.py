@@ -1,5 +1,11 @@
 """POST /promise and GET /promise."""
 
+from functools import partial
+
+import numpy as np
+
+from sojourn.app.routes.floor.assumptions import assumptions
+from sojourn.app.routes.floor.order_schema import OrderPlace
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.shipping import shipping
 from sojourn.app.routes.promise.correction import corrected_forecast
@@ -8,29 +14,45 @@ from sojourn.app.routes.promise.station_shares import station_shares
 from sojourn.app.schema.live import answer_fields
 from sojourn.app.schema.operation import Operation
 from sojourn.app.schema.reading.query import QUESTIONS, Parameter
+from sojourn.engine.floor.later_order import LaterOrder
 from sojourn.engine.floor.methods import forecast
 
 
 def promise(request: PromiseRequest) -> PromiseAnswer:
     """Post what is on the floor now. Learn when an order will be done, with what probability."""
-    state = State(request)
+    state = State(request.model_copy(update={"order": request.order or OrderPlace()}))
     floor, clock, timeline = state.floor, state.clock, state.timeline
-    if state.picked is not None and (own := request.orders[state.picked].deadline) is not None:
+    if (own := state.order.deadline) is not None:
         request = request.model_copy(update={"deadlines": [*request.deadlines, own]})
     model = forecast(floor, request.method, tolerance=request.tolerance, seed=request.seed)
     corrected, has_faded = corrected_forecast(state, model)
     work = corrected.distribution
     done = timeline.on_the_clock(work)
+    correct = (
+        partial(state.correction.apply_to_futures, ahead=np.array([floor.ahead]))
+        if state.correction
+        else None
+    )
+    later = LaterOrder(
+        floor,
+        request.confidence,
+        correct,
+        request.seed or 0,
+        arrivals_known=request.arrivals is not None,
+    )
     trucks, shipment, missed = shipping(
-        request.pickups, clock, request.calendar, timeline, work, request.confidence
+        request.pickups, clock, request.calendar, timeline, work, request.confidence, later.cutoff
     )
-    assumed = state.assumptions(
-        can_be_overtaken=floor.can_be_overtaken, waiting=floor.orders_before, has_faded=has_faded
+    assumed = assumptions(
+        state,
+        can_be_overtaken=floor.can_be_overtaken,
+        waiting=floor.orders_before,
+        has_faded=has_faded,
     )
-    caveats = [*assumed, *corrected.caveats, *missed]
+    caveats = [*assumed, *corrected.caveats, *missed, *later.caveats]
     return PromiseAnswer(
         **answer_fields(request, clock, done, model.method, caveats),
-        stations=station_shares(floor, model, work, timeline, done.mean),
+        stations=station_shares(state, model, work, done.mean),
         pickups=trucks,
         shipment=shipment,
     )
@@ -61,6 +83,8 @@ PROMISE = Operation(
         Parameter("busy", ("stations", "busy")),
         Parameter("arrival_rate", ("arrivals", "rate")),
         Parameter("pace_cv"),
+        Parameter("class", ("order", "class"), is_text=True),
+        Parameter("size", ("order", "size")),
         Parameter("station", ("order", "station"), is_text=True),
         Parameter("ahead", ("order", "ahead")),
         Parameter("elapsed", ("order", "elapsed")),

@@ -31,15 +31,15 @@ def goal_of(request: StaffingRequest) -> tuple[State, Goal]:
 
 
 def permits_of(request: StaffingRequest, snapshot: Snapshot) -> Iterator[Permit]:
-    stations = range(len(snapshot.stations))
+    teams = _teams(snapshot, None)
     if request.moves is None:
-        for here in stations:
-            if others := tuple(there for there in stations if there != here):
+        for here in teams:
+            if others := tuple(there for there in teams if there != here):
                 yield Permit(here, others, request.move_time, request.most_moved)
     covered = set()
     for number, rule in enumerate(request.moves or ()):
-        here = snapshot.station_named(getattr(rule, "from"), "moves", number, "from")
-        targets = _stations(snapshot, rule.to, "moves", number, "to")
+        here = _team(snapshot, getattr(rule, "from"), "moves", number, "from")
+        targets = _teams(snapshot, rule.to, "moves", number, "to")
         for index, there in enumerate(targets):
             if there == here or (here, there) in covered:
                 fault = "They are already here." if there == here else "This move is listed twice."
@@ -52,10 +52,22 @@ def permits_of(request: StaffingRequest, snapshot: Snapshot) -> Iterator[Permit]
 def target_of(request: StaffingRequest, snapshot: Snapshot) -> Target | None:
     if request.target is None:
         return None
-    names = request.add_to or [station.name for station in snapshot.stations]
-    targets = _stations(snapshot, names, "add_to")
+    targets = _teams(snapshot, request.add_to, "add_to")
     return Target(request.target, Permit(None, targets, request.add_time, request.most_added))
 
 
-def _stations(snapshot: Snapshot, names: list[str], *location: str | int) -> tuple[int, ...]:
-    return tuple(snapshot.station_named(name, *location, n) for n, name in enumerate(names))
+def _teams(snapshot: Snapshot, names: list[str] | None, *location: str | int) -> tuple[int, ...]:
+    """With no names, every crew and every station that needs people."""
+    if names is None:
+        return tuple(n for n in range(len(snapshot.teams)) if not _is_delay(snapshot, n))
+    return tuple(_team(snapshot, name, *location, n) for n, name in enumerate(names))
+
+
+def _team(snapshot: Snapshot, name: str, *location: str | int) -> int:
+    if _is_delay(snapshot, team := snapshot.team_named(name, *location)):
+        raise Refusal(f"'{name}' is unlimited, so it has no people and needs none.", *location)
+    return team
+
+
+def _is_delay(snapshot: Snapshot, team: int) -> bool:
+    return team < len(snapshot.stations) and snapshot.stations[team].unlimited

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.app.routes.floor.assumptions import assumptions
 from sojourn.app.routes.staffing.goal import goal_of, permits_of, target_of
 from sojourn.app.routes.staffing.schema import (
     UNREPORTED,
@@ -43,11 +44,12 @@ def staffing(request: StaffingRequest) -> StaffingAnswer:
         tolerance=request.tolerance,
         seed=request.seed or 0,
     )
-    names = [station.name for station in snapshot.stations]
+    names = [team.name for team in snapshot.teams]
     chosen = _ranked(moves.recommended or Outcome((), moves.baseline, Estimate(0.0, 0.0)), names)
     gives_chances = goal.only is not None or additions
     caveats = [
-        *state.assumptions(
+        *assumptions(
+            state,
             can_be_overtaken=snapshot.can_be_overtaken,
             waiting=_waiting(goal),
             has_faded=moves.faded > goal.deadlines.size / 2,

@@ -3,11 +3,20 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, create_model, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from sojourn.app.routes.floor.schema import FloorState
 from sojourn.app.schema.answers import Notice, Part
-from sojourn.app.schema.fields import TIME, Deadline, Duration, Level, Name, Schema, Servers, Whole
+from sojourn.app.schema.fields import (
+    TIME,
+    Deadline,
+    Duration,
+    Level,
+    Name,
+    Servers,
+    Whole,
+    with_keyword,
+)
 from sojourn.app.time.clock import TimeUnit
 from sojourn.engine.floor.staffing import MAX_ADDED, MAX_MOVED
 from sojourn.engine.limits import MAX_STATIONS
@@ -21,15 +30,15 @@ Error = Annotated[
     float, Field(description="How far sampling may have put that figure off, at 95% confidence.")
 ]
 
-# "from" is a keyword, and refusals find a field by its name, not by an alias.
-_FROM: dict[str, Any] = {"from": (Name, Field(description="The station that they leave."))}
-_Leaving: Any = create_model("_Leaving", __base__=Schema, **_FROM)
+_Leaving: Any = with_keyword(
+    "from", Name, Field(description="The station or crew that they leave.")
+)
 
 
-class MoveRule(_Leaving):
+class MoveRule(_Leaving):  # type: ignore[misc]
     """Who may move where."""
 
-    to: Names = Field(description="The stations that they may go to.")
+    to: Names = Field(description="The stations or crews that they may join.")
     most: Servers | None = Field(
         None, description="How many may go, in all. Default: no limit but `most_moved`."
     )
@@ -87,8 +96,8 @@ class StaffingRequest(FloorState):
 class Move(Part):
     model_config = ConfigDict(serialize_by_alias=True)
 
-    source: str = Field(alias="from", description="The station that they leave.")
-    to: str = Field(description="The station that they join.")
+    source: str = Field(alias="from", description="The station or crew that they leave.")
+    to: str = Field(description="The station or crew that they join.")
     workers: int = Field(description="How many go.")
 
 
@@ -119,7 +128,7 @@ class Recommendation(RankedPlan):
 
 
 class Addition(Part):
-    to: str = Field(description="The station that they join.")
+    to: str = Field(description="The station or crew that they join.")
     workers: int = Field(description="How many join it.")
 
 

@@ -18,7 +18,7 @@ def queue_of(request: WaitRequest) -> CallQueue:
         servers=request.servers,
         service=service,
         ahead=request.ahead,
-        busy=max(request.unknown_ages - wrapping, 0),
+        busy=max(request.servers - wrapping, 0) if request.assumed_busy else request.busy or 0,
         in_service=tuple(request.in_service or ()),
         patience=request.patience.mean if request.patience else None,
         priority_rate=request.priority_arrivals.rate if request.priority_arrivals else 0.0,

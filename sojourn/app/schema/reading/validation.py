@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from sojourn.app.schema.fields import FIRST, SECOND
 from sojourn.app.schema.problems import FieldError, Problem
 from sojourn.app.schema.reading.annotations import field_at, holder_of, parts
 from sojourn.engine.refusal import Refusal, suggestion
@@ -50,7 +51,7 @@ def validated(schema: type[Model], document: dict[str, Any]) -> Model:
 
 def _explain(schema: type[BaseModel], error: ErrorDetails) -> FieldError:
     kind, location, context = error["type"], error["loc"], error.get("ctx", {})
-    location = tuple(part for part in location if part != "[key]")
+    location = tuple(part for part in location if part not in ("[key]", FIRST.tag, SECOND.tag))
     if isinstance(cause := context.get("error"), Refusal):
         return FieldError.at((*location, *cause.location), cause.message)
     if kind == "extra_forbidden":

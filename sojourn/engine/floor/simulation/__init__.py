@@ -4,12 +4,15 @@ One such run is a future. Thousands of them give the distribution of an order's 
 runs on the event loop, and a plain line also has a much faster vector path.
 
     one_order, all_orders   the two questions that can be asked
-    layout, tracked_orders  the floor and its orders as flat arrays, which kernels can read
+    floor_arrays, schedule, opening_state
+                            the floor's rules, its timetables and its orders, as flat arrays
     workspace               what changes during one future
-    queues                  who is served next
-    workers                 who is at work: rosters and moves
+    orders                  an order's class, size and deadline, and when a wanted one is done
+    queues                  who is served next: disciplines, batches and waves
+    workers                 who is at work: own servers, crews, rosters and moves
     arrivals                the orders that come later
-    event_loop              the loop that joins those three
+    opening, event_loop     the start of a future, and the loop that joins those four
+    sampler                 runs the loop, and gives it more room when it asks
     vector_line             a plain line, many futures at a time
 """
 

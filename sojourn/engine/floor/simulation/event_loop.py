@@ -1,313 +1,259 @@
 """Futures of any floor, one at a time, by a compiled event loop.
 
-The loop takes the next event from the agenda: a service ends, an order arrives, or staff change.
-Then the station that it touched sets its free servers to work. An order's route is drawn as its
-service begins, so a future stops as soon as every wanted order has begun its last service.
-
-A pace factor stretches all the work, so the loop runs at the usual pace against a roster whose
-times are shrunk by that factor, and its results are stretched.
+The loop takes the next event from the agenda: a service ends, an order arrives, a wave is released,
+or the staff change. Once all that happens at that moment has, the teams that it touched start what
+they can. An order's route is drawn as its service begins, so a future stops as soon as every wanted
+order has begun its last service.
 """
-
-from math import cos, exp, log, pi, sqrt
 
 import numpy as np
 
 from sojourn.engine.arrays import Floats
-from sojourn.engine.floor.features import TEXTBOOK, Support
-from sojourn.engine.floor.simulation import arrivals, queues, workers
-from sojourn.engine.floor.simulation.layout import LEAVES_THE_FLOOR, NONE, Layout, StaffChanges
-from sojourn.engine.floor.simulation.tracked_orders import UNKNOWN_AGE, TrackedOrders
+from sojourn.engine.floor.simulation import arrivals, orders, queues, starvation, workers
+from sojourn.engine.floor.simulation.floor_arrays import LEAVES_THE_FLOOR, NONE, FloorArrays
+from sojourn.engine.floor.simulation.opening import open_floor
+from sojourn.engine.floor.simulation.opening_state import OpeningState
+from sojourn.engine.floor.simulation.schedule import Schedule
 from sojourn.engine.floor.simulation.workspace import (
     ARRIVAL,
-    ROSTER_CHANGE,
-    SERVICE_RANK,
+    CLOSED_WAITS,
+    MOVE,
+    NEEDS_SCHEDULE,
+    NEEDS_SLOTS,
+    PLACING,
+    SERVICE_END,
+    STAFF_CHANGE,
+    WAITS,
+    WAVE,
+    WAVE_WAITS,
     Future,
     Workspace,
-    book,
-    book_at_opening,
-    new_workspace,
+    cancel,
+    stop,
 )
 from sojourn.engine.sampling import agenda
-from sojourn.engine.sampling.agenda import NEVER
-from sojourn.engine.sampling.compiled import helper, kernel
-from sojourn.engine.sampling.draws import draw, draw_remaining
-from sojourn.engine.sampling.streams import restart, uniform
+from sojourn.engine.sampling.compiled import helper, kernel, routine
+from sojourn.engine.sampling.draws import draw
+from sojourn.engine.sampling.references import refer_to
 from sojourn.engine.sampling.tables import Tables
-
-SUPPORTS = Support(
-    floor=TEXTBOOK.floor | {"listed", "listed_as"},
-    station=TEXTBOOK.station | {"roster", "closed"},
-    order=TEXTBOOK.order | {"parts", "join"},
-)
-
-_NEVER_DONE = 2**40  # more parts outstanding than can ever come in
-_CHUNK = 64  # futures written in float64 before they are stored more narrowly
-
-
-class EventLoop:
-    """Runs futures for `sample_futures`. An order not done by the horizon may end at inf."""
-
-    batch = 8
-
-    def __init__(
-        self, layout: Layout, tables: Tables, tracked: TrackedOrders, staff: StaffChanges
-    ) -> None:
-        self.dtype: type[np.floating] = np.float64 if tracked.columns == 1 else np.float32
-        self._arguments = layout, tables, tracked, staff, new_workspace(layout, tracked, staff)
-
-    def run(self, seed: int, first: int, ends: np.ndarray, totals: Floats, limit: float) -> float:
-        rows = ends if ends.ndim > 1 else ends[:, np.newaxis]
-        if rows.dtype == np.float64:
-            return _run(*self._arguments, seed, first, rows, totals, limit)
-        work = 0.0
-        for start in range(0, len(rows), _CHUNK):
-            wide = np.empty(rows[start : start + _CHUNK].shape)
-            work += _run(*self._arguments, seed, first + start, wide, totals, limit - work)
-            if work > limit:
-                break
-            rows[start : start + _CHUNK] = wide
-        return work
 
 
 @kernel
-def _run(
-    layout: Layout,
+def run_futures(
+    floor: FloorArrays,
     tables: Tables,
-    tracked: TrackedOrders,
-    staff: StaffChanges,
+    schedule: Schedule,
+    state: OpeningState,
     space: Workspace,
     seed: int,
     first: int,
     ends: Floats,
     totals: Floats,
-    limit: float,
-) -> float:
-    # Work is in nominal nanoseconds, from counts alone. A deep tree misses the cache.
-    depth = np.log2(space.agenda.size)
-    event_work = 19.0 + depth + 8.0 * max(depth - 13, 0.0) + 12.0 * (tracked.columns > 1)
-    for here, station in enumerate(layout.stations):
-        event_work += 0.7 * station.has_atoms * space.teams[here].slots / layout.stations.size
-    opening_work = 40.0 + 6.0 * (space.slots.size + space.parts.size) + 8.0 * len(layout.ages)
-    work = 0.0
+    most_steps: int,
+    most_starved: int,
+) -> tuple[int, int]:
+    """Fill a row of `ends` for each future, and give the number filled and the steps taken.
+
+    A step is one order's move or one event. It stops early at either limit, or if the status says
+    that the future needs more room.
+    """
+    future = refer_to(Future(floor, tables, schedule, state, space))
+    steps, status = 0, space.status[0]
     for index in range(len(ends)):
-        for number in range(space.streams.size):
-            restart(space.streams[number:], seed, (first + index) * 128 + number)
-        pace, sigma, stream = 1.0, tracked.pace_sigma, space.streams[-1:]
-        if sigma:
-            normal = sqrt(-2 * log(uniform(stream))) * cos(2 * pi * uniform(stream))
-            pace = exp(sigma * normal - sigma**2 / 2)
-        future = Future(layout, tables, tracked, staff, space, ends[index], totals, pace)
-        _open(future)
-        work += opening_work + event_work * _play(future, int((limit - work) / event_work))
-        if work > limit:
+        starved = status.starved
+        open_floor(future, seed, first + index)
+        steps += _play(future, most_steps - steps)
+        if status.stop:
+            status.starved = starved
+        if status.stop or steps > most_steps or status.starved > most_starved:
+            return index, steps
+        for at in range(space.ends.size):
+            ends[index, at] = space.ends[at]
+        for here in range(len(totals)):
+            for total in range(totals.shape[1]):
+                totals[here, total] += space.totals[here, total]
+    return len(ends), steps
+
+
+@routine
+def _play(future: Future, most_steps: int) -> int:
+    """Run until every wanted order's last service has begun. Give the number of steps."""
+    space, status = future.space, future.space.status[0]
+    known_until, orders_now = future.schedule.extent[0].known_until, status.on_the_floor
+    now, steps, freed = 0.0, 0, NONE
+    _give_up_stranded(future)
+    while True:
+        if freed != NONE or not agenda.is_due_at(space.agenda, now):
+            freed = _start_work(future, now, freed)
+            if freed != NONE:
+                cancel(space, freed)
+                freed = NONE
+        if status.awaited <= 0 or steps > most_steps:
+            return steps
+        slot = agenda.next_slot(space.agenda)
+        now = np.inf if space.agenda[1] == agenda.NEVER else max(now, space.slots[slot].due)
+        if now > known_until and known_until < status.horizon:
+            stop(space, NEEDS_SCHEDULE)
+        if now >= min(np.inf, status.horizon) or status.stop:
+            return steps
+        event, moving = space.slots[slot], NONE
+        if event.kind == SERVICE_END and not future.floor.stations[event.station].has_atoms:
+            # Nothing else ends at this very moment, and the slot will most likely be booked again.
+            moving, freed = event.orders, slot
+            workers.free(space, slot)
+        elif event.kind == ARRIVAL:
+            moving = arrivals.arrive(future, now)
+            if status.arrivals % starvation.ARRIVALS_BETWEEN_CHECKS == 0:
+                starvation.give_up_starved(future, now, orders_now)
+        else:
+            moving = _other_event(future, slot, now)
+        steps += 1
+        while moving != NONE:
+            number, moving = moving, space.orders[moving].next
+            _move_on(future, number, now, event.kind == WAVE)
+            steps += moving != NONE
+
+
+@routine
+def _other_event(future: Future, slot: int, now: float) -> int:
+    """Give the first of the orders that now move on, or NONE."""
+    space, event = future.space, future.space.slots[slot]
+    if event.kind == SERVICE_END:
+        return _end_services(space, now)
+    cancel(space, slot)
+    if event.kind == WAVE:
+        return queues.release_wave(space, event.station)
+    if event.kind == PLACING:
+        return arrivals.place_order(future, now)
+    if event.kind == STAFF_CHANGE:
+        if workers.change_staff(future, now):
+            _give_up_stranded(future)
+    elif event.kind == MOVE:
+        workers.settle_mover(space, slot, now)
+    else:
+        workers.call_to(future, event.station)  # a batch has waited long enough
+    return NONE
+
+
+@helper
+def _end_services(space: Workspace, now: float) -> int:
+    """End all the services that are due now. Their orders move on in the order that they began."""
+    count = 0
+    while agenda.is_due_at(space.agenda, now):
+        slot = agenda.next_slot(space.agenda)
+        if space.slots[slot].kind != SERVICE_END:
             break
-    return work
+        cancel(space, slot)
+        space.ended[count], count = slot, count + 1
+        workers.free(space, slot)
+    if count > 1:
+        _sort_by_beginning(space.ended[:count], space.slots)
+    for at in range(count - 1):
+        last = space.slots[space.ended[at]].orders
+        while space.orders[last].next != NONE:
+            last = space.orders[last].next
+        space.orders[last].next = space.slots[space.ended[at + 1]].orders
+    return int(space.slots[space.ended[0]].orders)
+
+
+@routine
+def _sort_by_beginning(ended: np.ndarray, slots: np.ndarray) -> None:
+    """Shell sort, which needs no memory."""
+    gap = ended.size
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for last in range(gap, ended.size):
+            slot, at = ended[last], last
+            while at >= gap and slots[ended[at - gap]].began > slots[slot].began:
+                ended[at], at = ended[at - gap], at - gap
+            ended[at] = slot
 
 
 @helper
-def _open(future: Future) -> None:
-    """Set the floor as it is now."""
-    tracked, space = future.tracked, future.space
-    space.awaited[0] = tracked.columns
-    for column in range(tracked.columns):
-        future.ends[column * tracked.details] = np.inf
-        if tracked.details > 1:
-            future.ends[3 * column + 1], future.ends[3 * column + 2] = 0.0, NONE
-    for number, order in enumerate(tracked.orders):
-        space.progress[number].parts_out, space.progress[number].latest = order.parts, 0.0
-    for slot in range(space.slots.size):
-        agenda.put(space.agenda, slot, NEVER)
-    workers.reset(future)
-    part = 0
-    for here, station in enumerate(future.layout.stations):
-        queues.reset(space, here, station.queue)
-        first_part, serving = part, 0
-        while part < tracked.parts.size and tracked.parts[part].station == here:
-            space.parts[part].joined_at = space.parts[part].closed_wait = 0.0
-            if tracked.parts[part].ticket == NONE:
-                serving += 1
-            else:
-                queues.join(space, here, part, tracked.parts[part].ticket)
-            part += 1
-        _resume_services(future, here, first_part, serving)
-    arrivals.book_first(future)
-    agenda.rebuild(space.agenda)
-
-
-@helper
-def _resume_services(future: Future, here: int, first_part: int, serving: int) -> None:
-    """Draw what remains of the services in hand, the last `serving` of which are tracked."""
-    layout, tables, tracked, space = future.layout, future.tables, future.tracked, future.space
-    station, team, stream = layout.stations[here], space.teams[here], space.streams[here:]
-    untracked = station.known_ages + station.unknown_ages
-    team.at_work = untracked + serving
-    for server in range(team.at_work):
-        part = first_part + server - untracked if server >= untracked else NONE
-        age = UNKNOWN_AGE if part == NONE else tracked.parts[part].age
-        if server < station.known_ages:
-            age, ages = station.first_age + server, layout.ages
-        else:
-            ages = tracked.ages
-        if age == UNKNOWN_AGE:
-            left = draw(tables, station.table + 1, stream)
-        else:
-            left = draw_remaining(tables, station.table, ages, age, stream)
-        slot = team.first_slot + server
-        _begin(future, here, slot, part, 0.0, left * station.scale, NONE)
-        space.slots[slot].began = server - team.at_work
-        book_at_opening(space, slot, left * station.scale, SERVICE_RANK)
-    team.free_slots = team.slots - team.at_work
-    for server in range(team.free_slots):
-        space.free_slots[team.first_slot + server] = team.first_slot + team.at_work + server
-    team.next_service = draw(tables, station.table, stream) * station.scale
-
-
-@helper
-def _play(future: Future, most_events: int) -> int:
-    """Run until every wanted order's last service has begun. Give the number of events."""
-    layout, space = future.layout, future.space
-    now, horizon = 0.0, future.tracked.horizon / future.pace
-    unopened, changes, events = layout.stations.size, 0, 0
-    while space.awaited[0] and events <= most_events:
-        # Each event ends with one station, `here`, setting its free servers to work.
-        if unopened:
-            here = unopened = unopened - 1
-        else:
-            if space.agenda[1] == NEVER:
-                break
-            slot = agenda.next_slot(space.agenda)
-            now, here = space.slots[slot].due, space.slots[slot].station
-            if now > horizon:
-                break
-            if here >= 0:
-                if layout.stations[here].has_atoms:
-                    slot = _first_begun(space, here, slot)
-                part, there = space.slots[slot].part, space.slots[slot].bound_for
-                space.teams[here].at_work -= 1
-                events += _set_to_work(future, here, slot, now)
-                here = there
-                if here == LEAVES_THE_FLOOR:
-                    continue
-                _reach(future, here, part, now)
-            elif here == ARRIVAL:
-                here, events = arrivals.arrive(future, slot, now), events + 1
-            elif here == ROSTER_CHANGE:
-                here = workers.change_roster(future, slot, changes, now)
-                changes, events = changes + 1, events + 1
-                if space.teams[here].closed == workers.CLOSED_FOR_GOOD:
-                    _give_up_queue(future, here)
-            else:
-                here = workers.settle_mover(future, slot, now)
-        if space.teams[here].at_work < space.teams[here].capacity:
-            events += _set_to_work(future, here, NONE, now)
-    return events
-
-
-@helper
-def _set_to_work(future: Future, here: int, slot: int, now: float) -> int:
-    """Start what can start, first in the `slot` just freed, if any. Give the number started."""
-    space, station, team = future.space, future.layout.stations[here], future.space.teams[here]
-    started = 0
-    while team.at_work < team.capacity:
-        if workers.send_mover(future, here, now):
-            continue
-        if queues.is_empty(space, here):
-            break
-        part = queues.take(space, here)
-        if slot == NONE:
-            team.free_slots -= 1
-            slot = space.free_slots[team.first_slot + team.free_slots]
-        service = team.next_service
-        team.next_service = draw(future.tables, station.table, space.streams[here:]) * station.scale
-        _begin(future, here, slot, part, now, service, here)
-        book(space, slot, now + service, SERVICE_RANK)
-        space.slots[slot].began = space.queues[here].started
-        team.at_work += 1
-        slot, started = NONE, started + 1
-    if slot != NONE:
-        space.free_slots[team.first_slot + team.free_slots] = slot
-        team.free_slots += 1
-        agenda.schedule(space.agenda, slot, NEVER)
-    return started
-
-
-@helper
-def _begin(
-    future: Future, here: int, slot: int, part: int, now: float, service: float, queued_at: int
-) -> None:
-    """Decide where this service leads. If that is out, its order's end may now be known."""
-    space, routes = future.space, future.layout.routes
-    row = future.layout.stations[here].first_route
-    if routes[row].threshold < 1:
-        chance = uniform(space.streams[here:])
-        row += routes[row].threshold <= chance
-        while routes[row].threshold <= chance:
-            row += 1
-    space.slots[slot].part, space.slots[slot].bound_for = part, routes[row].target
-    if part == NONE:
+def _move_on(future: Future, number: int, now: float, is_released: bool) -> None:
+    """An order gets to its next station, or a wave lets it into that station's queue."""
+    space, order = future.space, future.space.orders[number]
+    here = order.bound_for
+    if here == LEAVES_THE_FLOOR:
+        orders.discard(space, number)
         return
-    number = future.tracked.parts[part].order
-    column, progress = future.tracked.orders[number].column, space.progress[number]
-    if column == NONE:
-        return
-    future.totals[here, 0] += 1
-    future.totals[here, 1] += (now - space.parts[part].joined_at) * future.pace
-    future.totals[here, 2] += service * future.pace
-    space.parts[part].closed_wait += workers.empty_for(space, here, now)
-    if routes[row].target == LEAVES_THE_FLOOR:
-        details = future.tracked.details
-        if details > 1 and now + service >= progress.latest:
-            future.ends[3 * column + 1] = space.parts[part].closed_wait * future.pace
-            future.ends[3 * column + 2] = queued_at
-        progress.latest = max(progress.latest, now + service)
-        progress.parts_out -= 1
-        if progress.parts_out <= 0:
-            future.ends[column * details] = progress.latest * future.pace
-            space.awaited[0] -= 1
+    if not is_released:
+        if orders.waits_for_other_parts(future, number, here):
+            return
+        if future.floor.stations[here].has_waves:
+            queues.hold(future, here, number, now)
+            return
+    if orders.is_wanted(future, number):
+        held, empty = (now - order.joined_at) * is_released, workers.empty_for(space, here, now)
+        space.totals[here, WAVE_WAITS] += held
+        space.totals[here, WAITS] += held
+        order.idle, order.empty_before = order.idle + held, empty
+        if not space.queues[here].teams_left:
+            orders.give_up(future, number)
+    queues.join(future, here, number, now)
+    workers.call_to(future, here)
 
 
 @helper
-def _reach(future: Future, here: int, part: int, now: float) -> None:
-    """An order gets to this station from another."""
+def _start_work(future: Future, now: float, freed: int) -> int:
+    """Each team that was called starts what it can. Give `freed`, unless it was booked again."""
     space = future.space
-    if part != NONE:
-        number = future.tracked.parts[part].order
-        progress = space.progress[number]
-        if future.tracked.orders[number].join == here and progress.parts_out:
-            progress.parts_out -= 1
-            if progress.parts_out:
-                return  # it waits aside for the others, and the last to come stands for them all
-        space.parts[part].joined_at = now
-        space.parts[part].closed_wait -= workers.empty_for(space, here, now)
-        if space.teams[here].closed == workers.CLOSED_FOR_GOOD:
-            _give_up(future, part)
-    queues.join(space, here, part, space.queues[here].joined)
+    while workers.any_called(space):
+        number = workers.next_called(space)
+        team = space.teams[number]
+        while team.at_work < team.capacity:
+            if workers.send_mover(future, number, now):
+                continue
+            here = workers.find_work(future, number, now)
+            if here == NONE:
+                break
+            slot = workers.occupy(space, number)
+            freed = NONE if slot == freed else freed
+            _serve(future, slot, here, now)
+        if (
+            number < space.queues.size
+            and future.floor.stations[number].is_delay
+            and space.queues[number].length
+        ):
+            stop(space, NEEDS_SLOTS)
+    return freed
 
 
 @helper
-def _give_up_queue(future: Future, here: int) -> None:
-    part = future.space.queues[here].head
-    while part != NONE:
-        _give_up(future, part)
-        part = future.space.parts[part].next
+def _serve(future: Future, slot: int, here: int, now: float) -> None:
+    """One server takes an order, or a batch of them."""
+    space, station = future.space, future.floor.stations[here]
+    first = last = NONE
+    size = 0.0
+    for _ in range(min(station.most, space.queues[here].length)):
+        number = queues.take(future, here)
+        order = space.orders[number]
+        if first == NONE:
+            first = number
+        else:
+            space.orders[last].next = number
+        order.next, order.queued_at, last, size = NONE, NONE, number, size + order.size
+        if orders.is_wanted(future, number):
+            closed = workers.empty_for(space, here, now) - order.empty_before
+            space.totals[here, WAITS] += now - max(order.joined_at, 0.0)
+            space.totals[here, CLOSED_WAITS] += closed
+            order.idle += closed
+    if station.least > 1:
+        queues.note_batch_taken(future, here)
+    rule = orders.rule_for(future, here, first)
+    service = draw(future.tables, rule.table, space.streams[here:]) * future.space.status[0].pace
+    orders.begin_service(
+        future, slot, here, first, now, service * (rule.scale + rule.per_size * size), True
+    )
 
 
-@helper
-def _give_up(future: Future, part: int) -> None:
-    """This part waits at a station that will not open again, so its order's end stays infinite."""
-    number = future.tracked.parts[part].order
-    progress = future.space.progress[number]
-    if future.tracked.orders[number].column != NONE and progress.parts_out < _NEVER_DONE // 2:
-        progress.parts_out = _NEVER_DONE
-        future.space.awaited[0] -= 1
-
-
-@helper
-def _first_begun(space: Workspace, here: int, slot: int) -> int:
-    """Services that end together at one station move on in the order they began."""
-    team = space.teams[here]
-    for other in range(team.first_slot, team.first_slot + team.slots):
-        earlier = space.slots[other].began < space.slots[slot].began
-        if earlier & agenda.is_simultaneous(space.agenda, other):
-            slot = other
-    return slot
+@routine
+def _give_up_stranded(future: Future) -> None:
+    """Give up on the parts that wait where every team has closed for good."""
+    space, any_closed = future.space, False
+    for queue in space.queues:
+        any_closed |= queue.teams_left == 0
+    for part in range(future.state.parts.size if any_closed else 0):
+        here = space.orders[part].queued_at
+        if here != NONE and not space.queues[here].teams_left:
+            orders.give_up(future, part)

@@ -1,19 +1,16 @@
 """Sampled futures of one order."""
 
 from dataclasses import replace
+from sys import maxsize
 
 import numpy as np
 
 from sojourn.engine.floor.floor import Floor
-from sojourn.engine.floor.simulation.event_loop import EventLoop
-from sojourn.engine.floor.simulation.layout import (
-    StaffChanges,
-    blame_for_work,
-    lay_out,
-    relevant_stations,
-)
-from sojourn.engine.floor.simulation.tracked_orders import futures_of, track
+from sojourn.engine.floor.simulation.floor_arrays import FlatFloor
+from sojourn.engine.floor.simulation.opening_state import opening_state
+from sojourn.engine.floor.simulation.sampler import EventLoop, Starved
 from sojourn.engine.floor.simulation.vector_line import SUPPORTS, VectorLine, suits_vectors
+from sojourn.engine.floor.simulation.workspace import SERVICES, TOTALS, VISITS, WAITS
 from sojourn.engine.forecast import Forecast, StationTime
 from sojourn.engine.laws.distribution import Distribution, sampling_error
 from sojourn.engine.laws.pace import paced
@@ -21,83 +18,107 @@ from sojourn.engine.refusal import Caveat, Refusal
 from sojourn.engine.sampling.budget import (
     LONG_BACKLOG,
     USUAL_ERROR,
+    USUAL_FUTURES,
     Sampler,
     sample_futures,
     wide_error,
 )
+
+_NEGLIGIBLE = USUAL_ERROR / 5  # a share of futures in which the order is never done
 
 
 def simulated_forecast(
     floor: Floor, *, tolerance: float | None = None, seed: int = 0, vectorised: bool = True
 ) -> Forecast:
     """Forecast any floor. `vectorised=False` keeps a line on the event loop, to compare the two."""
-    snapshot = floor.snapshot
-    kept = relevant_stations(floor.routing, (place.station for place in snapshot.places))
-    arrivals = floor.arrivals if floor.arrivals and floor.can_be_overtaken else None
-    layout, tables = lay_out(floor.others, floor.routing, kept, arrivals)
+    flat = flatten(floor)
     sampler: Sampler
-    details = 1
     if vectorised and SUPPORTS.covers(floor) and suits_vectors(floor, tolerance or USUAL_ERROR):
-        sampler = VectorLine(floor, kept.index(floor.start), layout, tables)
+        sampler, loop = VectorLine(floor, flat), None
     else:
-        tracked = track(
-            snapshot, snapshot.places, [floor.number], kept, layout, tables, note_closures=True
-        )
-        staff = StaffChanges.of([floor.stations[index] for index in kept], layout.unit)
-        sampler, details = EventLoop(layout, tables, tracked, staff), tracked.details
-    totals = np.zeros((len(kept), 3))
+        sampler = loop = event_loop(floor, flat, note_closures=True)
+    totals = np.zeros((len(flat.kept), TOTALS))
+    waiting = sum(floor.others[index].queue for index in flat.kept) + len(floor.listed)
     ends = sample_futures(
         sampler,
         totals,
         seed=seed,
         tolerance=tolerance,
-        patient=layout.stations["queue"].sum() + len(floor.listed) <= LONG_BACKLOG,
-        blame=blame_for_work(layout),
-        details=details,
+        patient=waiting <= LONG_BACKLOG,
+        blame=flat.blame,
+        details=loop.details if loop else 1,
     )
     futures = None
-    if details > 1:
-        futures = futures_of(ends.copy(), details, layout.unit, [floor.stations[i] for i in kept])
-        ends = ends[:, 0]
-    done, undone = when_done(floor, ends, tolerance, layout.unit)
-    caveats = wide_error(sampling_error(ends.size), tolerance) + undone
-    means = totals / ends.size * (1.0, layout.unit, layout.unit)
+    if loop and loop.details > 1:
+        futures, ends = loop.futures(ends.copy()), ends[:, 0]
+    done, undone = when_done(floor, ends, tolerance, flat.unit, starved=bool(loop and loop.starved))
+    means = totals / ends.size
+    means[:, WAITS:] *= flat.unit
     # A last service that has yet to begin adds its own mean and nothing else, so its noise can be
     # taken out of the estimate. With a heavy tail that is most of the noise.
-    for row, index in zip(means, kept, strict=True):
+    for row, index, station in zip(means, flat.kept, flat.stations, strict=True):
         begun = index == floor.start and floor.order.elapsed is not None
-        if not (floor.routing.onward[index] or begun or floor.order.parts):
-            expected = row[0] * floor.stations[index].service.mean
-            done, row[2] = replace(done, mean=float(done.mean + (expected - row[2]))), expected
-    times = dict(zip(kept, means.tolist(), strict=True))
+        varies = station.per_unit or station.by_class
+        if not (floor.routing.onward[index] or begun or varies or floor.order.parts):
+            expected = row[VISITS] * station.service.mean
+            done = replace(done, mean=float(done.mean + (expected - row[SERVICES])))
+            row[SERVICES] = expected
+    times = dict(zip(flat.kept, means.tolist(), strict=True))
     return Forecast(
-        paced(done, floor.pace_cv) if isinstance(sampler, VectorLine) else done,
+        done if loop else paced(done, floor.pace_cv),
         "simulation",
         tuple(StationTime(*times.get(index, ())) for index in range(len(floor.stations))),
-        caveats,
+        wide_error(sampling_error(ends.size), tolerance) + undone,
         futures,
     )
 
 
+def flatten(floor: Floor) -> FlatFloor:
+    """The part of the floor that bears on its order."""
+    kept = floor.snapshot.bearing_on(place.station for place in floor.places)
+    return FlatFloor(floor.snapshot, kept, arrivals=floor.can_be_overtaken)
+
+
+def event_loop(
+    floor: Floor, flat: FlatFloor, *, note_closures: bool, refuse_starved: bool = True
+) -> EventLoop:
+    state = opening_state(flat, floor.snapshot, floor.snapshot.places, [floor.number], floor.others)
+    most_starved = int(_NEGLIGIBLE * USUAL_FUTURES) if refuse_starved else maxsize
+    return EventLoop(flat, state, note_closures=note_closures, most_starved=most_starved)
+
+
 def when_done(
-    floor: Floor, ends: np.ndarray, tolerance: float | None, unit: float = 1.0
+    floor: Floor,
+    ends: np.ndarray,
+    tolerance: float | None,
+    unit: float = 1.0,
+    *,
+    starved: bool = False,
 ) -> tuple[Distribution, tuple[Caveat, ...]]:
     """The distribution of the order's ends, a few of which may be infinite."""
     if not (undone := float(np.isinf(ends).mean())):
         return Distribution.from_samples(ends, unit), ()
-    caveat = _never_done(floor, undone, tolerance)
+    caveat = _never_done(floor, undone, tolerance, starved)
     done = Distribution.from_samples(ends[np.isfinite(ends)], unit)
     error = sampling_error(ends.size) + undone
     return replace(done, error=error, resolution=done.resolution + 5 * undone), (caveat,)
 
 
-def _never_done(floor: Floor, share: float, tolerance: float | None) -> Caveat:
+def _never_done(floor: Floor, share: float, tolerance: float | None, starved: bool) -> Caveat:
     """A share that is lost in the usual error is a warning. Any more leaves no mean to give."""
-    fact = f"A roster ends at 0, so in {100 * share:.3g}% of futures the order is never done."
-    if tolerance is None and share <= USUAL_ERROR / 5:
+    site = floor.snapshot
+    closing = [index for index, team in enumerate(site.teams) if team.closes_for_good]
+    starved = starved or not closing
+    cause = "Other orders starve this one" if starved else "A roster ends at 0"
+    fact = f"{cause}, so in {100 * share:.3g}% of cases the order is never done."
+    if tolerance is None and share <= _NEGLIGIBLE:
         return Caveat("never_done", f"{fact} They are left out, and added to the error.")
-    closing = [index for index, station in enumerate(floor.stations) if station.closes_for_good]
+    if starved:
+        raise Starved(f"{fact} Add servers or raise its priority, or ask /backlog.", "stations")
+    team = min(closing, key=lambda index: floor.visitable.isdisjoint(site.posts[index]))
+    crew = team - len(site.stations)
     raise Refusal(
         f"{fact} Add the change that staffs the station again, or ask /backlog for its chances.",
-        *("stations", min(closing, key=lambda index: index not in floor.visitable), "roster"),
+        *(("stations", team) if crew < 0 else ("crews", crew)),
+        "roster",
     )

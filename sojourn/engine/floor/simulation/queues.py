@@ -1,47 +1,188 @@
-"""Who is served next at a station: first come, first served.
+"""Who is served next at a station: its discipline, its batches and its waves.
 
-Most orders are interchangeable, so a queue is two counters, like a ticket machine's: the tickets
-given out, and the tickets called. Only tracked parts are linked into a list, each with its ticket.
+By priority or in order of coming, a queue is a linked list for each level. By deadline it is a
+binary heap, and at random it is a plain bag. A new discipline needs a case in `join` and in `take`.
 """
 
-from sojourn.engine.floor.simulation.layout import NONE
-from sojourn.engine.floor.simulation.workspace import Workspace
-from sojourn.engine.sampling.compiled import helper
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from sojourn.engine.arrays import Floats
+from sojourn.engine.floor.simulation import orders
+from sojourn.engine.floor.simulation.floor_arrays import AT_RANDOM, BY_DEADLINE, BY_LEVEL, NONE
+from sojourn.engine.floor.simulation.workspace import Future, Workspace, book
+from sojourn.engine.sampling.compiled import helper, lowest_bit, routine
+from sojourn.engine.sampling.streams import below
+
+_SAME_MOMENT = 1 + 1e-9
 
 
 @helper
-def reset(space: Workspace, here: int, untracked: int) -> None:
-    queue = space.queues[here]
-    queue.joined, queue.started = untracked, 0
-    queue.head = queue.head_ticket = NONE
+def reset(future: Future, here: int) -> None:
+    station, queue = future.floor.stations[here], future.space.queues[here]
+    queue.length = queue.levels_waiting = 0
+    queue.first_held, queue.oldest, queue.timeout_at = NONE, inf, inf
+    for row in range(station.first_level, station.first_level + station.levels):
+        level = future.space.levels[row]
+        level.joined = level.taken = 0
+        level.seen_taken = NONE
 
 
 @helper
-def join(space: Workspace, here: int, part: int, ticket: int) -> None:
-    """Add an order, which is a tracked part unless `part` is NONE. Tickets must rise."""
-    queue = space.queues[here]
-    queue.joined += 1
-    if part == NONE:
-        return
-    space.parts[part].ticket, space.parts[part].next = ticket, NONE
-    if queue.head == NONE:
-        queue.head, queue.head_ticket = part, ticket
+def level_of(future: Future, here: int, number: int) -> int:
+    station, order = future.floor.stations[here], future.space.orders[number]
+    if station.levels == 1:
+        return 0
+    if station.discipline == BY_DEADLINE:
+        return int(order.deadline == inf)
+    return int(future.floor.classes[order.order_class].level)
+
+
+@helper
+def join(future: Future, here: int, number: int, since: float) -> None:
+    space, station, queue = future.space, future.floor.stations[here], future.space.queues[here]
+    order, rank = space.orders[number], level_of(future, here, number)
+    level = space.levels[station.first_level + rank]
+    if station.discipline == BY_LEVEL:
+        if level.joined == level.taken:
+            level.head = number
+        else:
+            space.orders[level.tail].next = number
+        level.tail, order.next = number, NONE
+        queue.levels_waiting |= 1 << rank
     else:
-        space.parts[queue.tail].next = part
-    queue.tail = part
+        space.status[0].tickets += 1
+        deadline = order.deadline if station.discipline == BY_DEADLINE else 0.0
+        entries = space.entries[queue.first_entry :]
+        _sift_up(entries, queue.length, deadline, space.status[0].tickets, number)
+    order.queued_at, order.joined_at, queue.oldest = here, since, min(queue.oldest, since)
+    level.joined += order.copies
+    queue.length += order.copies
 
 
 @helper
-def is_empty(space: Workspace, here: int) -> bool:
-    return bool(space.queues[here].started == space.queues[here].joined)
+def take(future: Future, here: int) -> int:
+    """Remove the next order, from a queue that is not empty."""
+    space, station, queue = future.space, future.floor.stations[here], future.space.queues[here]
+    queue.length -= 1
+    if station.discipline != BY_LEVEL:
+        entries = space.entries[queue.first_entry :]
+        if station.discipline == AT_RANDOM:
+            at = below(space.streams[here:], queue.length + 1)
+            number: int = entries[at].order
+            entries[at].order = entries[queue.length].order
+        else:
+            number = _pop_earliest(entries, queue.length)
+        space.levels[station.first_level + level_of(future, here, number)].taken += 1
+        return int(number)
+    rank = lowest_bit(queue.levels_waiting)
+    level = space.levels[station.first_level + rank]
+    level.taken += 1
+    queue.levels_waiting ^= int(level.taken == level.joined) << rank
+    number, order = level.head, space.orders[level.head]
+    if order.copies > 1:
+        order.copies -= 1
+        return orders.create(future, NONE, 0.0, space.streams[here:])
+    level.head = order.next
+    return int(number)
 
 
 @helper
-def take(space: Workspace, here: int) -> int:
-    """Remove the next order. Give its tracked part, or NONE."""
-    queue, part = space.queues[here], NONE
-    if queue.started == queue.head_ticket:
-        part, queue.head = queue.head, space.parts[queue.head].next
-        queue.head_ticket = NONE if queue.head == NONE else space.parts[queue.head].ticket
-    queue.started += 1
-    return part
+def is_ready(future: Future, here: int, now: float) -> bool:
+    """Whether a free server may start. If it must wait for a fuller batch, book the timeout."""
+    station, queue = future.floor.stations[here], future.space.queues[here]
+    if queue.length >= station.least or not queue.length:
+        return bool(queue.length)
+    due = queue.oldest + station.longest_wait
+    if due > now * _SAME_MOMENT and due != queue.timeout_at:
+        queue.timeout_at = due
+        book(future.space, queue.timeout_slot, due)
+    return bool(due <= now * _SAME_MOMENT)
+
+
+@helper
+def note_batch_taken(future: Future, here: int) -> None:
+    """Find the oldest of those left, if they are too few for a batch."""
+    space, station, queue = future.space, future.floor.stations[here], future.space.queues[here]
+    if queue.length >= station.least:
+        return
+    queue.oldest = inf
+    if station.discipline != BY_LEVEL:
+        for at in range(queue.first_entry, queue.first_entry + queue.length):
+            queue.oldest = min(queue.oldest, space.orders[space.entries[at].order].joined_at)
+        return
+    for row in range(station.first_level, station.first_level + station.levels):
+        level = space.levels[row]
+        number = level.head if level.joined > level.taken else NONE
+        while number != NONE:
+            queue.oldest = min(queue.oldest, space.orders[number].joined_at)
+            number = space.orders[number].next
+
+
+@helper
+def hold(future: Future, here: int, number: int, now: float) -> None:
+    """Keep an order for the next wave. A wave with nobody to release is never booked."""
+    space, queue = future.space, future.space.queues[here]
+    order = space.orders[number]
+    order.next, order.bound_for, order.joined_at = NONE, here, now
+    if queue.first_held == NONE:
+        queue.first_held = number
+        book(
+            space,
+            queue.wave_slot,
+            _next_wave(future.schedule.waves, future.schedule.wave_times, here, now),
+        )
+    else:
+        space.orders[queue.last_held].next = number
+    queue.last_held = number
+
+
+@helper
+def release_wave(space: Workspace, here: int) -> int:
+    """Give the first of the held orders, which are linked in the order they came."""
+    first, space.queues[here].first_held = space.queues[here].first_held, NONE
+    return int(first)
+
+
+@routine
+def _next_wave(all_waves: np.ndarray, times: Floats, here: int, now: float) -> float:
+    waves, earliest = all_waves[here], now / _SAME_MOMENT
+    if waves.every:
+        passed = max(np.ceil((earliest - waves.next) / waves.every), 0.0)
+        return max(float(waves.next + passed * waves.every), now)
+    low, high = waves.first, waves.last
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if times[middle] < earliest else (low, middle)
+    return max(float(times[low]), now) if low < waves.last else inf
+
+
+@helper
+def _is_before(deadline: float, ticket: int, entry: Any) -> bool:
+    return bool(
+        (deadline < entry.deadline) | ((deadline == entry.deadline) & (ticket < entry.ticket))
+    )
+
+
+@routine
+def _sift_up(heap: np.ndarray, at: int, deadline: float, ticket: int, number: int) -> None:
+    while at and _is_before(deadline, ticket, heap[(at - 1) >> 1]):
+        heap[at] = heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    heap[at].deadline, heap[at].ticket, heap[at].order = deadline, ticket, number
+
+
+@routine
+def _pop_earliest(heap: np.ndarray, length: int) -> int:
+    """`length` is what remains. The hole sinks to the bottom, and the last entry rises from it."""
+    number, at = np.int64(heap[0].order), 0
+    while 2 * at + 1 < length:
+        child = 2 * at + 1
+        # The last entry still sits at `length`, so there is always a second child.
+        child += _is_before(heap[child + 1].deadline, heap[child + 1].ticket, heap[child])
+        heap[at], at = heap[child], child
+    if at < length:
+        _sift_up(heap, at, heap[length].deadline, heap[length].ticket, heap[length].order)
+    return int(number)

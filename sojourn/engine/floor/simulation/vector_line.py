@@ -16,7 +16,7 @@ import numpy as np
 from sojourn.engine.arrays import Floats, Ints
 from sojourn.engine.floor.features import TEXTBOOK
 from sojourn.engine.floor.floor import Floor
-from sojourn.engine.floor.simulation.layout import Layout, relevant_stations
+from sojourn.engine.floor.simulation.floor_arrays import FlatFloor, firsts, record
 from sojourn.engine.floor.station import Station
 from sojourn.engine.sampling import vectors
 from sojourn.engine.sampling.budget import FEWEST_FUTURES, MOST_WORK
@@ -36,9 +36,11 @@ _SERVER_WORK, _VISIT_WORK, _AGE_WORK = 1.7, 22.0, 8.0 * LANES
 # Past this many servers a station, a row for each costs more than the event loop's tree.
 _WIDEST = 400
 
+_STATION = record("servers queue unknown_ages known_ages first_age first_server table", "scale")
+
 
 class _Line(NamedTuple):
-    """A Layout, and the order's place in it."""
+    """The stations without the order, and its place among them."""
 
     stations: np.ndarray
     ages: Floats  # the last row is the order's own, if it is in service
@@ -59,7 +61,7 @@ class _Space(NamedTuple):
 
 def suits_vectors(floor: Floor, error: float) -> bool:
     """Whether the floor is a line that this path runs quickly, and well within this error."""
-    kept = relevant_stations(floor.routing, [floor.start])
+    kept = sorted(floor.snapshot.bearing_on([floor.start]))
     onward = [{following: 1.0} for following in kept[1:]] + [{}]
     if [floor.routing.onward[index] for index in kept] != onward:
         return False
@@ -96,13 +98,33 @@ class VectorLine:
     batch = LANES
     dtype: type[np.floating] = np.float32
 
-    def __init__(self, floor: Floor, start: int, layout: Layout, tables: Tables) -> None:
-        servers, ages, ahead = layout.stations["servers"], layout.ages, floor.ahead
+    def __init__(self, floor: Floor, flat: FlatFloor) -> None:
+        others, tables = [floor.others[index] for index in flat.kept], flat.tables
+        stations = np.array(
+            [(s.servers, s.queue, s.busy, len(s.in_service), 0, 0, 0, 0) for s in others], _STATION
+        )
+        servers, start, ahead = stations["servers"], flat.numbers[floor.start], floor.ahead
+        stations["first_age"], stations["first_server"] = (
+            firsts(stations["known_ages"]),
+            firsts(servers),
+        )
+        stations["table"], stations["scale"] = (
+            flat.arrays.rules["table"],
+            flat.arrays.rules["scale"],
+        )
+        known = [(station.service, station.in_service) for station in others]
         if (elapsed := floor.order.elapsed) is not None:
-            law, table = floor.stations[floor.start].service, layout.stations["table"][start]
-            ages, ahead = np.vstack((ages, age_terms(law, [elapsed], tables, table))), _IN_SERVICE
-        arrivals = layout.arrival_table, layout.arrival_scale
-        self._arguments = _Line(layout.stations, ages, *arrivals, start, ahead), tables
+            known.append((others[start].service, (elapsed,)))
+            ahead = _IN_SERVICE
+        ages = np.concatenate(
+            [age_terms(law, each, tables, flat.table_of(law)) for law, each in known]
+        )
+        (whole,) = flat.arrays.whole
+        gap_scale = float(whole["gap_scale"] * flat.gaps.mean / flat.unit) if flat.gaps else 0.0
+        self._arguments = (
+            _Line(stations, ages, int(whole["gap_table"]), gap_scale, start, ahead),
+            tables,
+        )
         self._space = _Space(
             free=aligned_rows(servers.sum() + servers.size),
             began=aligned_rows(servers.size),
@@ -118,7 +140,7 @@ class VectorLine:
 
 @kernel
 def _run(
-    layout: _Line,
+    line: _Line,
     tables: Tables,
     space: _Space,
     seed: int,
@@ -127,16 +149,16 @@ def _run(
     totals: Floats,
     limit: float,
 ) -> float:
-    count = layout.stations.size
+    count = line.stations.size
     work = 0.0
     for block in range(0, ends.size, LANES):
         restart(space.stream, seed, first + block)
-        work += _open(layout, tables, space)
-        work += _push_through(layout, tables, space, limit - work)
+        work += _open(line, tables, space)
+        work += _push_through(line, tables, space, limit - work)
         if work > limit:
             break
         store(ends, block, load(space.arrived, count * LANES))
-        for here in range(layout.start, count):
+        for here in range(line.start, count):
             waited = served = 0.0
             for lane in range(here * LANES, (here + 1) * LANES):
                 waited += space.began[lane] - space.arrived[lane]
@@ -148,27 +170,27 @@ def _run(
 
 
 @helper
-def _open(layout: _Line, tables: Tables, space: _Space) -> float:
+def _open(line: _Line, tables: Tables, space: _Space) -> float:
     """Draw what remains of the services in hand. Give the work it took."""
-    work = _AGE_WORK * layout.ages.shape[0]
-    for here in range(layout.stations.size + 1):
+    work = _AGE_WORK * line.ages.shape[0]
+    for here in range(line.stations.size + 1):
         store(space.arrived, here * LANES, filled(_NOT_YET))
-    for here, station in enumerate(layout.stations):
+    for here, station in enumerate(line.stations):
         store(space.began, here * LANES, filled(0.0))
         top = (station.first_server + here) * LANES
         for server in range(station.servers):
             store(space.free, top + server * LANES, filled(0.0))
         store(space.free, top + station.servers * LANES, filled(np.inf))
-        holds_order = here == layout.start and layout.ahead == _IN_SERVICE
+        holds_order = here == line.start and line.ahead == _IN_SERVICE
         others = station.known_ages + station.unknown_ages
         space.idle[here] = station.servers - others - holds_order
         for server in range(others + holds_order):
             if station.known_ages <= server < others:
                 end = draw_row(tables, station.table + 1, station.scale, space.stream)
             else:
-                row = station.first_age + server if server < others else layout.ages.shape[0] - 1
+                row = station.first_age + server if server < others else line.ages.shape[0] - 1
                 for lane in range(LANES):
-                    left = draw_remaining(tables, station.table, layout.ages, row, space.stream)
+                    left = draw_remaining(tables, station.table, line.ages, row, space.stream)
                     space.scratch[lane] = left * station.scale
                 end = load(space.scratch, 0)
             if server == others:
@@ -181,21 +203,21 @@ def _open(layout: _Line, tables: Tables, space: _Space) -> float:
 
 
 @helper
-def _push_through(layout: _Line, tables: Tables, space: _Space, limit: float) -> float:
+def _push_through(line: _Line, tables: Tables, space: _Space, limit: float) -> float:
     """Push in the queues, last station first, and then arrivals, until the order is out."""
-    count = layout.stations.size
+    count = line.stations.size
     source, pushed = count - 1, 0
-    tracking = layout.ahead == _IN_SERVICE
-    clock = filled(0.0 if layout.arrival_scale else np.inf)
+    tracking = line.ahead == _IN_SERVICE
+    clock = filled(0.0 if line.arrival_scale else np.inf)
     work = 0.0
     while work <= limit:
         if tracking and not vectors.any_equal(load(space.arrived, count * LANES), filled(_NOT_YET)):
             break
         due = filled(_NOT_YET)
-        holds_order = source == layout.start and layout.ahead != _IN_SERVICE
-        if pushed < layout.stations[source].queue + holds_order:
+        holds_order = source == line.start and line.ahead != _IN_SERVICE
+        if pushed < line.stations[source].queue + holds_order:
             arrival = filled(0.0)
-            if holds_order and pushed == layout.ahead:
+            if holds_order and pushed == line.ahead:
                 store(space.arrived, source * LANES, arrival)
                 tracking, due = True, arrival
             pushed += 1
@@ -203,20 +225,20 @@ def _push_through(layout: _Line, tables: Tables, space: _Space, limit: float) ->
             source, pushed = source - 1, 0
             continue
         else:
-            if layout.arrival_scale:
-                gaps = draw_row(tables, layout.arrival_table, layout.arrival_scale, space.stream)
+            if line.arrival_scale:
+                gaps = draw_row(tables, line.arrival_table, line.arrival_scale, space.stream)
                 clock = vectors.add(clock, gaps)
             arrival = clock
 
         for here in range(source, count):
-            station = layout.stations[here]
+            station = line.stations[here]
             top = (station.first_server + here) * LANES
             departure = load(space.free, top)
             begin = vectors.greatest(departure, arrival)
             end = vectors.add(begin, draw_row(tables, station.table, station.scale, space.stream))
             merge(space.free, top, station.servers, end)
             work += _VISIT_WORK + _SERVER_WORK * station.servers
-            if tracking and here >= layout.start:
+            if tracking and here >= line.start:
                 due = _note_order(space, here, due, arrival, begin, end)
             if space.idle[here]:
                 space.idle[here] -= 1

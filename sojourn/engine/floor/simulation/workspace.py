@@ -1,116 +1,229 @@
 """What changes during one future of the event loop. Kernels cannot allocate, so it is made here.
 
-Each event that can be pending has a slot in the agenda: first one for each server, station by
-station, then the next arrival, the next roster change, and each move.
+Each event that can be pending has a slot in the agenda: one for each server, and then a few for
+arrivals, changes of staff, waves, batches that wait and moves.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.floor.simulation.layout import NONE, Layout, StaffChanges
-from sojourn.engine.floor.simulation.tracked_orders import TrackedOrders
+from sojourn.engine.floor.simulation.floor_arrays import (
+    BY_LEVEL,
+    NONE,
+    FlatFloor,
+    FloorArrays,
+    firsts,
+    record,
+)
+from sojourn.engine.floor.simulation.opening_state import OpeningState
+from sojourn.engine.floor.simulation.schedule import Schedule
+from sojourn.engine.refusal import TooMuchWork
 from sojourn.engine.sampling import agenda
 from sojourn.engine.sampling.compiled import helper
 from sojourn.engine.sampling.streams import Stream
 from sojourn.engine.sampling.tables import Tables
 
-ARRIVAL, ROSTER_CHANGE, MOVE = -1, -2, -3  # a slot's `station`, if it is not a server's
-# Of events at one moment, staff change first, then services end, then a new order comes.
-STAFF_RANK, SERVICE_RANK, ARRIVAL_RANK = 0, 1, 2
+_MOST_BYTES = 300 * 2**20
 
+# The kinds of event. Those at one moment are taken in this order, and only then does work start.
+STAFF_CHANGE, MOVE, SERVICE_END, ARRIVAL, PLACING, WAVE, TIMEOUT = range(7)
+_RANKS = (0, 0, 1, 2, 2, 3, 3)
+OPEN, CLOSED_FOR_NOW, CLOSED_FOR_GOOD = range(3)
+# Why the loop stopped before the end of a future.
+GOING, NEEDS_ORDERS, NEEDS_SLOTS, NEEDS_SCHEDULE = range(4)
+# What is summed for each station, over the wanted orders.
+VISITS, WAITS, SERVICES, WAVE_WAITS, CLOSED_WAITS = range(TOTALS := 5)
 
-def _record(whole_numbers: tuple[str, ...], times: tuple[str, ...] = ()) -> np.dtype:
-    return np.dtype([*((name, np.int64) for name in whole_numbers), *((t, float) for t in times)])
-
-
-QUEUE = _record(("joined", "started", "head", "tail", "head_ticket"))
-TEAM = _record(
-    (
-        *("first_slot", "slots", "free_slots"),
-        *("at_work", "capacity", "rostered", "closed"),
-        *("moved_in", "first_move", "next_move", "last_move"),
-    ),
-    # The next service is drawn early, to hide the table's latency. `empty_for` is how long nobody
-    # has been at the station, up to the time `counted_at`.
-    ("next_service", "empty_for", "counted_at"),
+# The first rows are the tracked parts. A row with several `copies` is a run of orders that wait
+# together, and whose classes are not yet drawn. `idle` is the wait so far for waves and for people,
+# and `empty_before` its station's `empty_for` as it joined the queue.
+ORDER = record(
+    "next tracked copies order_class queued_at bound_for",
+    "size deadline joined_at idle empty_before",
 )
-SLOT = _record(("station", "part", "bound_for", "began"), ("due",))
-PART = _record(("next", "ticket"), ("joined_at", "closed_wait"))
-PROGRESS = _record(("parts_out",), ("latest",))
+PROGRESS = record("parts_out first_part", "latest")
+# `levels_waiting` has a bit for each level with orders. `empty_for` is how long the station has had
+# no `staff`, up to the time `counted_at`. `teams_left` have not closed for good.
+QUEUE = record(
+    "length levels_waiting first_entry first_held last_held wave_slot timeout_slot staff "
+    "teams_left",
+    "oldest timeout_at empty_for counted_at",
+)
+# The fields from `seen_taken` on are what the last check for starvation saw.
+LEVEL = record("head tail joined taken seen_taken seen_starts is_starved", "seen_at")
+ENTRY = np.dtype([("deadline", float), ("ticket", np.int32), ("order", np.int32)])
+TEAM = record(
+    "servers_now closed_now first_post last_post first_slot slots first_move last_move "
+    "capacity at_work free_slots rostered closed moved_in next_move starts is_called"
+)
+MOVER = record("source target state", "time")
+SLOT = record("kind rank station team orders began", "due")
+STATUS = record(
+    "columns details arrival_slot staff_slot first_move_slot stop awaited starved "
+    "fresh_order free_order on_the_floor arrivals tickets next_change rate_step pause_step "
+    "teams_called crews_called",
+    "horizon pace",
+)
+
+
+class Move(NamedTuple):
+    """One worker who joins the team `target`, from the team `source` or from outside the floor.
+
+    The first of `source` to be free goes, and then takes `time` to get there.
+    """
+
+    source: int | None
+    target: int
+    time: float
+
+
+@dataclass(frozen=True)
+class Room:
+    """How much a future may hold, beyond what is there now. It grows when the loop asks."""
+
+    orders: int = 512
+    delayed: int = 16  # at each unlimited station
 
 
 class Workspace(NamedTuple):
-    queues: np.ndarray  # by station
-    teams: np.ndarray  # by station: its servers
-    slots: np.ndarray
-    parts: np.ndarray  # by tracked part
+    status: np.ndarray  # one row
+    orders: np.ndarray
     progress: np.ndarray  # by tracked order
-    movers: Ints  # by move: whether that worker is on the way, on duty or off duty
+    queues: np.ndarray  # by station
+    levels: np.ndarray
+    entries: np.ndarray  # a run for each queue that is not served by level
+    teams: np.ndarray  # each station's own servers, and then the crews
+    posts: Ints  # the stations of each team
+    movers: np.ndarray  # by source
+    slots: np.ndarray
     agenda: Ints
-    free_slots: Ints  # a stack for each station, from its first slot
+    free_slots: Ints  # a stack for each team, from its first slot
+    ended: Ints  # the slots whose services end at one moment
+    class_counts: np.ndarray  # of the queue that is being filled
+    called: Ints  # a stack of the stations whose own servers may have work to start
     # A stream for each station, so that its n-th service is the same under any staffing. The last
-    # is for arrivals.
+    # two are for the orders here now, and for later ones.
     streams: Stream
-    awaited: Ints  # one number: the wanted orders whose end is not yet known
+    totals: Floats  # [station, total]
+    ends: Floats  # by wanted order, with any details
 
 
 class Future(NamedTuple):
     """Everything that one future reads and writes."""
 
-    layout: Layout
+    floor: FloorArrays
     tables: Tables
-    tracked: TrackedOrders
-    staff: StaffChanges
+    schedule: Schedule
+    state: OpeningState
     space: Workspace
-    ends: Floats  # by wanted order
-    totals: Floats  # [station]: visits, waits and services of the wanted orders
-    pace: float
 
 
-def new_workspace(layout: Layout, tracked: TrackedOrders, staff: StaffChanges) -> Workspace:
-    most = layout.stations["servers"].copy()
-    # The kernel checks no bounds, so a server too few would corrupt memory.
-    serving = tracked.parts["station"][tracked.parts["ticket"] == NONE]
-    others = layout.stations["known_ages"] + layout.stations["unknown_ages"]
-    assert np.all(others + np.bincount(serving, minlength=most.size) <= most)
-    np.maximum.at(most, staff.roster["station"], staff.roster["servers"])
-    teams = np.zeros(most.size, TEAM)
-    teams["slots"] = most + np.bincount(staff.moves["target"], minlength=most.size)
-    teams["first_slot"] = np.cumsum(teams["slots"]) - teams["slots"]
-    extras = [ARRIVAL, ROSTER_CHANGE] + [MOVE] * staff.moves.size
-    kinds = np.append(np.repeat(np.arange(most.size), teams["slots"]), extras)
-    slots = np.zeros(kinds.size, SLOT)
-    slots["station"], slots["part"] = kinds, NONE
+def new_workspace(
+    flat: FlatFloor, state: OpeningState, moves: Sequence[Move], room: Room, width: int
+) -> Workspace:
+    """With moves, every station must be kept."""
+    stations = flat.arrays.stations
+    rows = [
+        (NONE if m.source is None else m.source, m.target, 0, m.time / flat.unit) for m in moves
+    ]
+    movers = np.array(sorted(rows), MOVER)
+    teams, posts = _teams(flat, state, movers, room)
+    queues, status = np.zeros(stations.size, QUEUE), np.zeros(1, STATUS)
+    servers = np.repeat(np.arange(teams.size), teams["slots"])
+    others = [(ARRIVAL, NONE), (PLACING, NONE), (STAFF_CHANGE, NONE), *[(MOVE, NONE)] * movers.size]
+    status["arrival_slot"], status["staff_slot"] = servers.size, servers.size + 2
+    status["first_move_slot"] = servers.size + 3
+    for kind, name, has_one in (
+        (WAVE, "wave_slot", stations["has_waves"]),
+        (TIMEOUT, "timeout_slot", stations["least"] > 1),
+    ):
+        for here in np.flatnonzero(has_one).tolist():
+            queues[name][here] = servers.size + len(others)
+            others.append((kind, here))
+    slots = np.zeros(servers.size + len(others), SLOT)
+    slots["kind"], slots["team"][: servers.size] = SERVICE_END, servers
+    slots["kind"][servers.size :], slots["station"][servers.size :] = zip(*others, strict=True)
+    slots["rank"] = np.take(_RANKS, slots["kind"])
+
+    present = state.parts.size + state.queues["untracked"].sum() + state.in_hand["untracked"].sum()
+    orders = int(present) + room.orders
+    entries = orders * (stations["discipline"] != BY_LEVEL)
+    queues["first_entry"] = firsts(entries)
+    if slots.size > agenda.MAX_SLOTS or 80 * orders + 16 * entries.sum() > _MOST_BYTES:
+        raise TooMuchWork(
+            f"A future of this floor holds {orders:,} orders and {servers.size:,} servers, which "
+            f"is "
+            "beyond the limit on memory. Look for a rate or a mean in the wrong unit.",
+            *flat.blame,
+        )
     return Workspace(
-        queues=np.zeros(most.size, QUEUE),
+        status=status,
+        orders=np.zeros(orders, ORDER),
+        progress=np.zeros(state.tracked.size, PROGRESS),
+        queues=queues,
+        levels=np.zeros(stations["levels"].sum(), LEVEL),
+        entries=np.zeros(entries.sum(), ENTRY),
         teams=teams,
+        posts=posts,
+        movers=movers,
         slots=slots,
-        parts=np.zeros(tracked.parts.size, PART),
-        progress=np.zeros(tracked.orders.size, PROGRESS),
-        movers=np.zeros(staff.moves.size, np.int64),
-        agenda=agenda.new_agenda(kinds.size),
-        free_slots=np.zeros_like(kinds),
-        streams=np.zeros(most.size + 1, np.uint64),
-        awaited=np.zeros(1, np.int64),
+        agenda=agenda.new_agenda(slots.size),
+        free_slots=np.zeros(slots.size, np.int64),
+        ended=np.zeros(slots.size, np.int64),
+        class_counts=state.counts[0].copy(),
+        called=np.zeros(stations.size, np.int64),
+        streams=np.zeros(stations.size + 2, np.uint64),
+        ends=np.zeros(width),
+        totals=np.zeros((stations.size, TOTALS)),
     )
 
 
-@helper
-def first_move_slot(future: Future) -> int:
-    """The roster's slot comes just before this one, and the arrivals' before that."""
-    return len(future.space.slots) - len(future.staff.moves)
+def _teams(
+    flat: FlatFloor, state: OpeningState, movers: np.ndarray, room: Room
+) -> tuple[np.ndarray, Ints]:
+    site, count = flat.site, len(flat.teams)
+    people = [site.teams[index] for index in flat.teams]
+    posts = [
+        [flat.numbers[s] for s in site.posts[index] if s in flat.numbers] for index in flat.teams
+    ]
+    teams = np.zeros(count, TEAM)
+    teams["last_post"] = np.cumsum(list(map(len, posts)))
+    teams["first_post"][1:] = teams["last_post"][:-1]
+    teams["first_move"] = movers["source"].searchsorted(np.arange(count))
+    teams["last_move"] = movers["source"].searchsorted(np.arange(count), side="right")
+    busy = np.bincount(state.in_hand["team"], minlength=count)
+    # The kernel checks no bounds, so a slot too few would corrupt memory.
+    teams["slots"] = np.maximum([team.most_servers for team in people], busy)
+    teams["slots"] += np.bincount(movers["target"], minlength=count)
+    teams["servers_now"] = [team.servers for team in people]
+    teams["closed_now"] = [team.closed * CLOSED_FOR_NOW for team in people]
+    delays = np.flatnonzero(flat.arrays.stations["is_delay"])
+    teams["servers_now"][delays] = teams["slots"][delays] = busy[delays] + room.delayed
+    never = [
+        (team.closed or not slots) and not (team.roster or team.shifts)
+        for team, slots in zip(people, teams["slots"], strict=True)
+    ]
+    teams["closed_now"][never] = CLOSED_FOR_GOOD
+    teams["first_slot"] = firsts(teams["slots"])
+    return teams, np.concatenate(posts)
 
 
 @helper
-def book(space: Workspace, slot: int, due: float, rank: int) -> None:
+def book(space: Workspace, slot: int, due: float) -> None:
     space.slots[slot].due = due
-    agenda.schedule(space.agenda, slot, agenda.event_key(due, rank, slot))
+    agenda.schedule(space.agenda, slot, agenda.event_key(due, space.slots[slot].rank, slot))
 
 
 @helper
-def book_at_opening(space: Workspace, slot: int, due: float, rank: int) -> None:
-    """Quicker than `book`, but the agenda must be rebuilt after the last one."""
-    space.slots[slot].due = due
-    agenda.put(space.agenda, slot, agenda.event_key(due, rank, slot))
+def cancel(space: Workspace, slot: int) -> None:
+    agenda.schedule(space.agenda, slot, agenda.NEVER)
+
+
+@helper
+def stop(space: Workspace, reason: int) -> None:
+    """End this future early, to be run again with what it lacks."""
+    space.status[0].stop, space.status[0].awaited = reason, 0

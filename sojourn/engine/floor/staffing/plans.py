@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engine.arrays import Floats
-from sojourn.engine.floor.simulation.layout import Move
+from sojourn.engine.floor.simulation.workspace import Move
 from sojourn.engine.floor.snapshot import Snapshot
+from sojourn.engine.floor.station import Station
+from sojourn.engine.floor.team import Team
 
 Plan = tuple[Move, ...]  # one move for each person, sorted
 
 
 class Permit(NamedTuple):
-    """Up to `most` people in all may go from `source`, or from outside, to any of `targets`."""
+    """Up to `most` people in all may go from the team `source`, or from outside, to `targets`."""
 
     source: int | None
     targets: tuple[int, ...]
@@ -29,8 +31,12 @@ class Plans:
 
     def __init__(self, snapshot: Snapshot, permits: Sequence[Permit], only: int | None) -> None:
         self._permits = permits
-        self._servers = [station.servers for station in snapshot.stations]
+        self._servers = [_movable(team) for team in snapshot.teams]
         self._work = _workloads(snapshot, only)
+        # How each team's people are spread over the stations: a crew's, as its work is.
+        self._spread = np.zeros((len(self._servers), self._work.size))
+        for row, posts in zip(self._spread, map(list, snapshot.posts), strict=True):
+            row[posts] = (self._work[posts] + 1e-12) / (self._work[posts] + 1e-12).sum()
         self._permit_of = {(p.source, to): n for n, p in enumerate(permits) for to in p.targets}
         self._moves = [Move(*ends, permits[n].time) for ends, n in self._permit_of.items()]
         outside = len(self._servers)
@@ -44,8 +50,10 @@ class Plans:
             servers[move.target] += 1
             if move.source is not None:
                 servers[move.source] -= 1
-        relief = self._strain(servers) - self._strain(servers + 1)
-        harm = np.append(self._strain(servers - 1) - self._strain(servers), 0.0)
+        at_stations = servers @ self._spread
+        strain = self._strain(at_stations)
+        relief = (strain - self._strain(at_stations + self._spread)).sum(axis=1)
+        harm = np.append((self._strain(at_stations - self._spread) - strain).sum(axis=1), 0.0)
         for index in np.argsort(harm[self._sources] - relief[self._targets], kind="stable"):
             larger = tuple(sorted((*plan, self._moves[index])))
             if self._is_allowed(larger) and not self._is_roundabout(larger):
@@ -103,8 +111,14 @@ class Plans:
         return False
 
 
+def _movable(team: Team) -> int:
+    """Those at work now or, between shifts, those of the next one."""
+    coming = team.changes(team.shifts.period) if team.shifts else ()
+    return team.servers or next((int(servers) for _, servers in coming if servers), 0)
+
+
 def _workloads(snapshot: Snapshot, only: int | None) -> Floats:
-    """The work that each station has to come: for everyone or, roughly, before one order."""
+    """The work that each station has to come: for all orders or, roughly, before one order."""
     size = len(snapshot.stations)
     orders = np.bincount([place.station for place in snapshot.all_places], minlength=size)
     if only is not None:
@@ -117,5 +131,15 @@ def _workloads(snapshot: Snapshot, only: int | None) -> Floats:
     for here, routes in enumerate(snapshot.routing.onward):
         for there, share in routes.items():
             flows[there, here] -= share
-    means = np.array([station.service.mean for station in snapshot.stations])
+    means = np.array([_work_for_one(snapshot, station) for station in snapshot.stations])
     return np.asarray(np.linalg.solve(flows, orders) * means, float)
+
+
+def _work_for_one(snapshot: Snapshot, station: Station) -> float:
+    """A server's mean time for each order, in full batches. A delay takes nobody's time."""
+    together = station.batch.most if station.batch else 1
+    return (not station.unlimited) * sum(
+        each.share
+        * (station.service_for(each.name).mean / together + station.per_unit * each.mean_size)
+        for each in snapshot.all_classes
+    )

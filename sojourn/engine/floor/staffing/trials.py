@@ -123,9 +123,13 @@ class Trials:
         if not calibrate:
             return horizon
         # A calibration needs the median without the waits for openings, so look past those.
-        closures = (span for station in self._goal.snapshot.stations for span in station.closures)
+        site = self._goal.snapshot
+        until = horizon + site.period
+        spans = (
+            span for index in range(len(site.stations)) for span in site.closures(index, until)
+        )
         return horizon + max(
-            (end for start, end in closures if start < horizon and end < inf), default=0.0
+            (end for start, end in spans if start < horizon and end < inf), default=0.0
         )
 
 

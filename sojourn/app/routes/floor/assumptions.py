@@ -1,0 +1,84 @@
+"""The warnings about what was assumed of a floor, which every floor route gives."""
+
+from collections.abc import Iterator
+
+from sojourn.app.routes.floor.staff_schema import CrewState
+from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.floor.station_schema import StationState
+from sojourn.app.routes.pickups.departures import zoneless
+from sojourn.app.schema.calibration import staleness
+from sojourn.engine.refusal import Caveat
+
+# With this many orders to wait for, chance averages out and the day's pace is what matters.
+_LONG_FORECAST = 500
+
+WORKING_DAY = Caveat(
+    "day_is_24_hours",
+    "With a calendar, service times and rates are in working time, and a day of that is 24 working "
+    "hours, not one shift. If you meant working days, give them in hours.",
+)
+
+
+def assumptions(
+    state: State, *, can_be_overtaken: bool, waiting: int, has_faded: bool
+) -> Iterator[Caveat]:
+    """`waiting` is how many orders the forecast depends on.
+
+    `has_faded` says that the state is too unfamiliar for the calibration to apply in full.
+    """
+    request = state.request
+    yield from _of_staff(state)
+    yield from _of_orders(state)
+    if request.arrivals is None and can_be_overtaken:
+        yield Caveat(
+            "no_arrivals",
+            "No later orders are assumed, though they could overtake and cause delay. Give "
+            "'arrivals', with a rate of 0 if none will come.",
+        )
+    if (
+        waiting >= _LONG_FORECAST
+        and request.pace_cv is None
+        and (has_faded or not state.correction)
+    ):
+        yield Caveat(
+            "no_pace",
+            "Over so many orders chance averages out, so this forecast is narrower than a real "
+            "floor, whose pace varies by the day. Give 'pace_cv', or a model from 'fit'.",
+        )
+    if request.calendar and request.time_unit == "days":
+        yield WORKING_DAY
+    yield from zoneless(request.pickups, request.zone, state.clock)
+    yield from staleness(request.calibration, request.now)
+
+
+def _of_staff(state: State) -> Iterator[Caveat]:
+    request = state.request
+    queued = {part.station for order in request.orders for part in order.parts or [order]}
+    for given, station in zip(request.stations, state.stations, strict=True):
+        if given.assumed_busy and station.busy and not (station.queue or station.name in queued):
+            yield Caveat(
+                "assumed_busy",
+                f"Nothing waits at '{station.name}', yet all its servers are taken to be busy. "
+                "Give 'busy' or 'in_service'.",
+            )
+    teams: list[StationState | CrewState] = [*request.stations, *request.crews]
+    for team in teams:
+        rostered = None if team.shifts else state.timing.last_rostered(team)
+        if rostered not in (None, team.servers):
+            yield Caveat(
+                "roster_overruled",
+                f"By its roster '{team.name}' has {rostered} servers now, but 'servers' says "
+                f"{team.servers}, and that is used.",
+            )
+
+
+def _of_orders(state: State) -> Iterator[Caveat]:
+    request, order = state.request, state.request.order
+    if any(each and each.attributes for each in (order, *request.orders)):
+        message = "'attributes' changed nothing: no calibration here has learned to use them."
+        yield Caveat("attributes_unused", message)
+    first, entry = request.stations[0].name, request.arrivals and request.arrivals.entry
+    is_placed = state.picked is not None or (order and (order.station or order.parts))
+    if entry and entry.get(first) != 1 and not is_placed and order:
+        message = f"Orders enter at several stations, and this one is taken to enter at '{first}'."
+        yield Caveat("assumed_entry", f"{message} Give its 'station'.")
