@@ -20,7 +20,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def helper(function: Function) -> Function:
-    """Compile a small function into each kernel that calls it. Python itself must never call it."""
+    """Compile a small function into each kernel that calls it."""
     return _for_kernels(function, forceinline=True)
 
 
@@ -30,9 +30,7 @@ def routine(function: Function) -> Function:
 
 
 def _for_kernels(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(
-        function
-    )
+    compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     # Otherwise numba compiles it again for each constant that it is called with.
     typed = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: typed(

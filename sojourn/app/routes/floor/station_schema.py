@@ -101,7 +101,7 @@ class ForClass(Schema):
 class StationState(Staffed):
     """A step of the work, with one queue."""
 
-    model_config = ConfigDict(json_schema_extra=lambda schema: schema["required"].remove("servers"))  # type: ignore[union-attr]
+    model_config = ConfigDict(json_schema_extra=lambda schema: schema["required"].remove("servers"))
 
     name: Name = Field(description="A name that no other station has.")
     servers: ServersOrUnlimited | None = Field(  # type: ignore[assignment]
