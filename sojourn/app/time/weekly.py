@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 
@@ -55,6 +55,14 @@ class Weekly:
             return changes
         return [(0.0, self.given), *changes[bisect_right(seconds, 0) - first :]]
 
+    def last_change(self, start: float, end: float) -> float:
+        """Between these two durations on the clock, or `end` if there is none."""
+        unit = SECONDS_IN[self.clock.unit]
+        seconds, _ = self._around_now(end * unit)
+        # The margin of a millisecond is for rounding.
+        last = seconds[bisect_right(seconds, end * unit + 1e-3) - 1]
+        return last / unit if last >= start * unit - 1e-3 else end
+
     def _around_now(self, ahead: float) -> tuple[list[float], list[float]]:
         """The changes from before now until past so many seconds ahead, as seconds from now."""
         now, fraction = instant_now(self.clock), self.clock.now.microsecond / 1e6
@@ -85,13 +93,19 @@ class ClosedHours:
 
 def _on_the_clock(timeline: Timeline, work: float) -> float:
     """The engine asks for four times as far each time, so its last request may pass the horizon."""
-    if timeline.latest(work / 4) > timeline.horizon:
+    if _reach(timeline, work / 4) > timeline.horizon:
         raise Refusal(
             f"The forecast runs past {HORIZON_YEARS} years of shifts or waves: that is the limit. "
-            "Check 'time_unit'.",
+            "Check 'time_unit', and that the shifts fall within any calendar's hours.",
             "stations",
         )
+    reach = _reach(timeline, work)
+    return reach if reach < inf else timeline.horizon
+
+
+def _reach(timeline: Timeline, work: float) -> float:
+    """Infinite if the calendar ends before this much work is done."""
     try:
         return float(timeline.latest(work))
     except Refusal:
-        return timeline.horizon
+        return inf

@@ -21,11 +21,13 @@ from sojourn.engine.floor.simulation.sampler import EventLoop
 from sojourn.engine.floor.simulation.workspace import TOTALS
 from sojourn.engine.floor.station import Waves
 from sojourn.engine.floor.timetable import overridden
-from sojourn.engine.refusal import Caveat, TooMuchWork
+from sojourn.engine.refusal import Caveat, Refusal, TooMuchWork
 from sojourn.engine.sampling.budget import FEWEST_FUTURES, QUICK_WORK
 
 _MOST_FUTURES, _TRIAL_WORK = 1_024, 0.02e9
-_MOST_TRIALS, _MOST_WAVES = 16, 1_000
+# After a few guesses from the lateness, each trial halves the span.
+_GUESSES, _FEWEST_TRIALS, _MOST_TRIALS = 5, 4, 30
+_MOST_WAVES = 1_000
 _RESOLUTION = 0.01  # of the time that an order placed now needs
 
 _TOO_FAR = Caveat(
@@ -33,13 +35,18 @@ _TOO_FAR = Caveat(
     "A departure is too far ahead to simulate a later order for it. Its 'order_by' assumes a floor "
     "like the present one, though staff, waves or arrivals change before then. Ask again nearer.",
 )
+_CUT_SHORT = Caveat(
+    "order_by_early",
+    "The search for an 'order_by' reached its limit of work. That moment is safe, but a later one "
+    "may be too. Ask again nearer.",
+)
 
 
 class LaterOrder:
     """`correct` applies a calibration to futures in place.
 
-    Unless `arrivals_known`, the floor would seem to empty, so a later order is never taken to be
-    quicker than one placed now.
+    With no arrivals known the floor would seem to empty. So `most_saved` limits how much quicker
+    than one placed now a later order is taken to be.
     """
 
     def __init__(
@@ -49,12 +56,16 @@ class LaterOrder:
         correct: Callable[[Futures], object] | None,
         seed: int,
         *,
-        arrivals_known: bool,
+        most_saved: float,
     ) -> None:
         self._floor, self._confidence, self._correct, self._seed = floor, confidence, correct, seed
-        self._arrivals_known, self._work_left = arrivals_known, QUICK_WORK
+        self._most_saved, self._work_left = most_saved, QUICK_WORK
         self._found: dict[float, float] = {}
-        self.caveats: tuple[Caveat, ...] = ()
+        self._caveats: dict[Caveat, None] = {}
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        return tuple(self._caveats)
 
     def cutoff(self, deadline: float, needed: float) -> float:
         """In working time from now, given what an order placed now needs. Negative if too late."""
@@ -64,10 +75,10 @@ class LaterOrder:
         try:
             if deadline not in self._found:
                 self._found[deadline] = self._search(deadline, needed)
-        except TooMuchWork:
-            self.caveats = (_TOO_FAR,)
+        except Refusal:  # too much work, or past the end of the timetables
+            self._caveats[_TOO_FAR] = None
             return steady
-        return self._found[deadline] if self._arrivals_known else min(self._found[deadline], steady)
+        return min(self._found[deadline], steady + self._most_saved)
 
     @property
     def _is_new(self) -> bool:
@@ -98,15 +109,7 @@ class LaterOrder:
         )
 
     def _search(self, deadline: float, needed: float) -> float:
-        loop, step = self._loop, _RESOLUTION * needed
-        # A calibration reads the median, so it needs the late ends too.
-        loop.plan((), inf if self._correct else deadline + needed)
-        before = self._work_left
-        self._lateness(deadline - needed, deadline, loop.batch)
-        each = (before - self._work_left) / loop.batch
-        count = int(np.clip(_TRIAL_WORK / each, FEWEST_FUTURES, _MOST_FUTURES))
-        if 4 * count * each > self._work_left:
-            raise TooMuchWork(_TOO_FAR.message)
+        count, step = self._futures_for(deadline, needed), _RESOLUTION * needed
         low, high, trial = 0.0, deadline, deadline - needed
         if waves := self._floor.stations[self._floor.start].waves:
             times = _wave_times(waves, deadline)
@@ -115,23 +118,39 @@ class LaterOrder:
             )
             low, high = [0.0, *times][late], [*times, deadline][late]
             trial = low + step
-        for _ in range(_MOST_TRIALS):
+        for number in range(_MOST_TRIALS):
             if high - low <= 1.001 * step:
                 break
-            width = high - low
-            trial = trial if low < trial < high else low + width / 2
-            lateness = self._lateness(trial, deadline, count)
+            if number >= _GUESSES or not low < trial < high:
+                trial = (low + high) / 2
+            try:
+                lateness = self._lateness(trial, deadline, count)
+            except TooMuchWork:
+                self._caveats[_CUT_SHORT] = None
+                break
             low, high = (low, trial) if lateness > 0 else (trial, high)
-            # Each minute later to order is about a minute later done.
+            # Each minute later to order is about a minute later done, unless a shift lies between.
             trial -= np.copysign(max(abs(lateness), step), lateness if lateness else -1)
         return float(low)
 
-    def _lateness(self, placed: float, deadline: float, count: int) -> float:
-        loop = self._loop
+    def _futures_for(self, deadline: float, needed: float) -> int:
+        """How many futures each trial can afford, from a few that stop once too costly."""
+        loop, before = self._loop, self._work_left
+        # A calibration reads the median, so it needs the late ends too.
+        loop.plan((), inf if self._correct else deadline + needed)
+        share = loop.batch / (_FEWEST_TRIALS * FEWEST_FUTURES)
+        self._lateness(deadline - needed, deadline, loop.batch, share)
+        each = (before - self._work_left) / loop.batch
+        return int(np.clip(_TRIAL_WORK / each, FEWEST_FUTURES, _MOST_FUTURES))
+
+    def _lateness(self, placed: float, deadline: float, count: int, share: float = 1.0) -> float:
+        """It may take this share of the work that is left."""
+        loop, limit = self._loop, share * self._work_left
         loop.place_at(placed)
         rows, totals = np.empty((count, loop.details)), np.zeros((len(loop.flat.kept), TOTALS))
-        self._work_left -= loop.run(self._seed, 0, rows, totals, self._work_left)
-        if self._work_left < 0:
+        work = loop.run(self._seed, 0, rows, totals, limit)
+        self._work_left -= work
+        if work > limit:
             raise TooMuchWork(_TOO_FAR.message)
         futures = loop.futures(rows)
         if self._correct:

@@ -13,7 +13,7 @@ from sojourn.app.schema.problems import within
 from sojourn.app.schema.service import Service
 from sojourn.app.time.clock import Clock
 from sojourn.app.time.timeline import Timeline
-from sojourn.app.time.weekly import ClosedHours
+from sojourn.app.time.weekly import ClosedHours, Weekly
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.floor.order import Order, OrderClass
 from sojourn.engine.floor.snapshot import Snapshot
@@ -70,6 +70,18 @@ class State:
         """The floor with all its orders. If `order` is not one of `orders`, it is listed last."""
         own = (self._order(self.order),) if self.request.order and self.picked is None else ()
         return Snapshot(self.stations, self._listed + own, last_is_own=bool(own), **self._workings)
+
+    def last_moment_to_order(self, work: float) -> float:
+        """The latest time on the clock at which the order still comes at this working time.
+
+        That is the next opening, unless a wave that it needs is released while the site is closed.
+        """
+        latest = float(self.timeline.latest(work))
+        if work < 0 or (earliest := float(self.timeline.elapsed(work))) >= latest:
+            return latest
+        waves = (self.stations[place.station].waves for place in self.floor.places)
+        timetables = [each.times for each in waves if each and isinstance(each.times, Weekly)]
+        return min((each.last_change(earliest, latest) for each in timetables), default=latest)
 
     def _station(self, index: int, state: StationState) -> Station:
         with within("stations", index):

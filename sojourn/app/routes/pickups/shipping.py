@@ -45,10 +45,12 @@ def shipping(
     work: Distribution,
     confidence: float,
     cutoff: Callable[[float, float], float] = operator.sub,
+    last_moment: Callable[[float], float] | None = None,
 ) -> tuple[list[TruckChance], TruckChance | None, list[Caveat]]:
     """Each departure, and the first made with this confidence. `work` is in working time.
 
     `cutoff` gives the last working time to order, from the time available and the time needed now.
+    `last_moment` puts that on the clock. By default it is the end of any closed hours that follow.
     """
     if not pickups:
         return [], None, []
@@ -58,7 +60,9 @@ def shipping(
     available = timeline.worked(durations)
     # As in the CDF, work that ends as the truck leaves, up to rounding, makes it.
     spare = [cutoff(time * (1 + SAME_TIME), float(needed)) for time in available.tolist()]
-    cutoffs = np.minimum(timeline.latest(np.minimum(spare, available)), durations)
+    worked = np.minimum(spare, available)
+    latest = list(map(last_moment, worked.tolist())) if last_moment else timeline.latest(worked)
+    cutoffs = np.minimum(latest, durations)
     trucks = [
         TruckChance(
             **departure.truck_fields(),

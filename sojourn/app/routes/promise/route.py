@@ -1,6 +1,7 @@
 """POST /promise and GET /promise."""
 
 from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sojourn.app.schema.operation import Operation
 from sojourn.app.schema.reading.query import QUESTIONS, Parameter
 from sojourn.engine.floor.later_order import LaterOrder
 from sojourn.engine.floor.methods import forecast
+from sojourn.engine.forecast import Forecast
 
 
 def promise(request: PromiseRequest) -> PromiseAnswer:
@@ -28,20 +30,16 @@ def promise(request: PromiseRequest) -> PromiseAnswer:
     corrected, has_faded = corrected_forecast(state, model)
     work = corrected.distribution
     done = timeline.on_the_clock(work)
-    correct = (
-        partial(state.correction.apply_to_futures, ahead=np.array([floor.ahead]))
-        if state.correction
-        else None
-    )
-    later = LaterOrder(
-        floor,
-        request.confidence,
-        correct,
-        request.seed or 0,
-        arrivals_known=request.arrivals is not None,
-    )
+    later = _later_order(state, model)
     trucks, shipment, missed = shipping(
-        request.pickups, clock, request.calendar, timeline, work, request.confidence, later.cutoff
+        request.pickups,
+        clock,
+        request.calendar,
+        timeline,
+        work,
+        request.confidence,
+        later.cutoff,
+        state.last_moment_to_order,
     )
     assumed = assumptions(
         state,
@@ -56,6 +54,19 @@ def promise(request: PromiseRequest) -> PromiseAnswer:
         pickups=trucks,
         shipment=shipment,
     )
+
+
+def _later_order(state: State, model: Forecast) -> LaterOrder:
+    request, floor = state.request, state.floor
+    correct = (
+        partial(state.correction.apply_to_futures, ahead=np.array([floor.ahead]))
+        if state.correction
+        else None
+    )
+    # With no arrivals given, a later order may skip the waits for waves and people, but no queue.
+    idle = sum(time.mean_wave_wait + time.mean_closed_wait for time in model.stations)
+    most_saved = inf if request.arrivals else idle
+    return LaterOrder(floor, request.confidence, correct, request.seed or 0, most_saved=most_saved)
 
 
 PROMISE = Operation(
