@@ -44,8 +44,8 @@ class Timing:
 
     def last_rostered(self, team: StationState | CrewState) -> int | None:
         """The number of servers in the roster's latest past change, if it has one."""
-        past = [(self._clock.duration(at), servers) for at, servers in _roster(team)]
-        return max((change for change in past if change[0] < 0), default=(0.0, None))[1]
+        servers: int | None = self._last_past(_roster(team))
+        return servers
 
     def waves(self, rule: WaveRule) -> Waves:
         if rule.times:
@@ -60,16 +60,21 @@ class Timing:
 
     def arrivals(self, arrivals: Arrivals) -> dict[str, Any]:
         """The engine's fields for rates that change."""
-        changes = self._coming([(change.at, change.rate) for change in arrivals.changes], "changes")
+        dated = [(change.at, change.rate) for change in arrivals.changes]
+        changes, rate = self._coming(dated, "changes"), arrivals.rate
         if not arrivals.weekly:
-            return {
-                "arrival_changes": ((0.0, 0.0), *changes)
-                if arrivals.changes and not arrivals.rate
-                else changes
-            }
+            return {"arrival_changes": ((0.0, 0.0), *changes) if dated and not rate else changes}
         weekly = self._weekly(arrivals.weekly.steps(), "weekly")
-        now = weekly.value_now if arrivals.rate is None else arrivals.rate
+        # Changes that have begun and not ended override the weekly rates already.
+        if changes and (last := self._last_past(dated)) is not None:
+            changes = ((0.0, last if rate is None else rate), *changes)
+        now = weekly.value_now if rate is None else rate
         return {"arrival_changes": changes, "arrival_pattern": replace(weekly, given=now)}
+
+    def _last_past(self, changes: Dated) -> Any:
+        """The value of the latest change before now, or None."""
+        timed = ((self._clock.duration(at), value) for at, value in changes)
+        return max((change for change in timed if change[0] < 0), default=(0.0, None))[1]
 
     def _weekly(self, steps: Sequence[tuple[int, float]], field: str) -> Weekly:
         if self._zone is None:
