@@ -14,7 +14,7 @@ from sojourn.app.routes.backlog.schema import (
     OrderForecast,
     TruckCount,
 )
-from sojourn.app.routes.floor.assumptions import assumptions
+from sojourn.app.routes.floor.assumptions import STARVED, assumptions
 from sojourn.app.routes.floor.order_book import OrderBook
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.departures import departures
@@ -33,11 +33,6 @@ MAX_FORECASTS = 220_000  # waiting and in service. Each takes about 4 kB while i
 _DIGITS = 6  # the simulated end times are float32
 _NEVER_DONE = Caveat(
     "never_done", "A roster ends with no servers, so some orders may never be done."
-)
-_STARVED = Caveat(
-    "starved",
-    "Some orders are starved: work that goes ahead of them comes as fast as it can be done, so "
-    "they may never be served. Add servers, or give the 'changes' that end the rush.",
 )
 
 
@@ -76,7 +71,7 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
         fields = answer_fields(request, state.clock, cleared, "simulation", caveats)
         all_done, warnings = AllDone.model_validate(fields), fields["warnings"]
     else:
-        caveats.append(_STARVED if has_starved else _NEVER_DONE)
+        caveats.append(STARVED if has_starved else _NEVER_DONE)
         all_done, warnings = None, [vars(caveat) for caveat in caveats]
 
     longest = np.max(ends, initial=0.0, where=np.isfinite(ends), keepdims=True).ravel()

@@ -94,8 +94,8 @@ class BacklogAnswer(Part):
         description="The orders ready for each departure, until all are done."
     )
     all_done: AllDone | None = Field(
-        description="When the last order is done. Null if a roster ends with no servers, so that "
-        "some may never be."
+        description="When the last order is done. Null if some may never be, because a roster ends "
+        "at 0 or other orders starve them."
     )
     method: str = Field("simulation", description="The method that gave the answer.")
     calibrated: bool = Field(description="Whether a calibration was applied.")

@@ -17,6 +17,11 @@ WORKING_DAY = Caveat(
     "With a calendar, service times and rates are in working time, and a day of that is 24 working "
     "hours, not one shift. If you meant working days, give them in hours.",
 )
+STARVED = Caveat(
+    "starved",
+    "Some orders are starved: work that goes ahead of them comes as fast as it can be done, so "
+    "they may never be served. Add servers, or give the 'changes' that end the rush.",
+)
 
 
 def assumptions(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.app.routes.floor.assumptions import assumptions
+from sojourn.app.routes.floor.assumptions import STARVED, assumptions
 from sojourn.app.routes.staffing.goal import goal_of, permits_of, target_of
 from sojourn.app.routes.staffing.schema import (
     UNREPORTED,
@@ -23,7 +23,7 @@ from sojourn.app.schema.answers import Notice
 from sojourn.app.schema.calibration import fading
 from sojourn.app.schema.operation import Operation
 from sojourn.engine.floor.methods import state_caveats
-from sojourn.engine.floor.staffing import Additions, Estimate, Goal, Outcome, advise
+from sojourn.engine.floor.staffing import Additions, Estimate, Goal, Outcome, advise, is_starved
 from sojourn.engine.laws.distribution import sampling_error
 from sojourn.engine.refusal import Caveat
 from sojourn.engine.rounding import rounded, rounded_up
@@ -56,6 +56,7 @@ def staffing(request: StaffingRequest) -> StaffingAnswer:
         ),
         *state_caveats(snapshot),
         *_uncounted(goal),
+        *([STARVED] if is_starved(goal, request.seed or 0) else []),
         *(wide_error(sampling_error(sample_count), request.tolerance) if gives_chances else ()),
         *fading(moves.faded, goal.deadlines.size),
     ]

@@ -9,7 +9,7 @@ from sojourn.engine.floor.staffing.advice import (
     advise,
 )
 from sojourn.engine.floor.staffing.plans import Permit
-from sojourn.engine.floor.staffing.trials import Estimate, Goal
+from sojourn.engine.floor.staffing.trials import Estimate, Goal, is_starved
 
 __all__ = [
     "MAX_ADDED",
@@ -21,4 +21,5 @@ __all__ = [
     "Permit",
     "Target",
     "advise",
+    "is_starved",
 ]

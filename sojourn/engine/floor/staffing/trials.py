@@ -1,6 +1,7 @@
 """How a plan fares in given futures, and what it costs to find out."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple, Self
@@ -13,7 +14,7 @@ from sojourn.engine.floor.futures import SLACK, mean_and_error, on_time
 from sojourn.engine.floor.simulation import AllOrders
 from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.floor.staffing.plans import Plan
-from sojourn.engine.refusal import TooMuchWork
+from sojourn.engine.refusal import Refusal, TooMuchWork
 from sojourn.engine.sampling.budget import MOST_ENDS, MOST_WORK
 
 # Work beside the event loop's, in nominal nanoseconds.
@@ -22,6 +23,7 @@ _END_WORK, _CALIBRATED_END_WORK = 3.0, 70.0
 
 _FAR = 4  # times the latest deadline: how far to look when late ends matter too
 _PILOT_FUTURES = 8
+_STARVATION_WORK = 0.1e9
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,22 @@ class Trials:
         return horizon + max(
             (end for start, end in spans if start < horizon and end < inf), default=0.0
         )
+
+
+def is_starved(goal: Goal, seed: int) -> bool:
+    """Whether, with nobody moved, other orders always go ahead of one of the goal's.
+
+    Trials stop at the deadline, which is too soon to tell. So a few futures are run to their end.
+    """
+    site = goal.snapshot
+    if not site.arrivals or all(map(site.keeps_order, range(len(site.stations)))):
+        return False
+    sampler = AllOrders(site, goal.only)
+    # A floor that passes a limit here can still be staffed for its deadline.
+    with suppress(Refusal):
+        futures = range(_PILOT_FUTURES)
+        sampler.after_moves((), futures, seed=seed, horizon=inf, limit=_STARVATION_WORK)
+    return sampler.has_starved
 
 
 def too_much_work() -> TooMuchWork:
