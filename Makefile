@@ -26,7 +26,7 @@ bounds-check: $(VENV)/.dev  ## Run the kernels' tests with every array index che
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds $(BIN)/pytest -q -n 2 --dist loadfile \
 		tests/engine/floor/test_day.py tests/engine/floor/test_methods.py \
 		tests/engine/floor/test_staffing.py tests/app/routes/test_backlog.py tests/app/routes/test_wait.py \
-		tests/app/routes/steady
+		tests/app/routes/steady tests/app/routes/working
 
 wheel-check: $(VENV)/.dev  ## Build the wheel, and try it outside the checkout.
 	$(BIN)/python .ci/check_install.py

@@ -102,9 +102,97 @@ def floors(draw, method, most_stations=3):
     return floor | {"tolerance": None} if is_paper else floor
 
 
+SHIFTS = st.lists(
+    some(
+        {
+            "days": st.sampled_from([["mon"], ["mon", "fri", "sun"]]),
+            "from": st.sampled_from(["00:00", "14:05", "22:00"]),
+            "to": st.sampled_from(["24:00", "14:06", "02:30"]),
+            "servers": st.integers(0, 3),
+        }
+    ),
+    min_size=1,
+    max_size=2,
+)
+
+
 @st.composite
-def staffings(draw):
-    floor = draw(floors("auto"))
+def working_floors(draw):
+    """A floor from `floors`, with any of the working floor's fields laid over it."""
+    floor = draw(floors("auto")) | {"timezone": "America/Chicago"}
+    names = [station["name"] for station in floor["stations"]]
+    scale = max(about(station["service"]) for station in floor["stations"])
+
+    def near(factor):
+        # Each kind of time has its own odd factor, so that rounding decides no tie.
+        return times(scale).map(lambda time: Time(min(time, 10 * scale) * factor))
+
+    sizes = st.sampled_from([1, 0, 7.3])
+    kind = some(
+        {"priority": st.sampled_from([0, 1, -1e300])},
+        size=sizes | st.just({"samples": [1, 2, 9]}) | st.just({"mean": 2, "scv": MAX_SCV}),
+        due=near(3.137),
+    )
+    share = draw(st.sampled_from([0.3, 0, 1]))
+    floor["classes"] = [
+        draw(kind) | {"name": "x", "share": share},
+        draw(kind) | {"name": "y", "share": 1 - share},
+    ]
+    by_class = some({}, service=laws(scale), next=st.just({}))
+    rules = some(
+        {},
+        queue=some({}, x=st.integers(0, 5), y=st.integers(0, 5)),
+        per_unit=near(0.0113),
+        waves=some({"every": near(1.217), "next": near(0.319)})
+        | st.just({"times": ["02:30", "14:05"]}),
+    )
+    staffed = some(
+        {},
+        discipline=st.sampled_from(["fifo", "deadline", "random"]),
+        shifts=SHIFTS,
+        busy=st.integers(0, 1),
+    )
+    batches = some({"most": st.sampled_from([1, 3, 1_000])}) | some(
+        {"most": st.just(4), "least": st.integers(1, 4), "longest_wait": near(0.871)}
+    )
+    for station in floor["stations"]:
+        station |= draw(rules)
+        form = draw(st.sampled_from(["by_class", "batch", "delay"]))
+        if form == "delay":
+            station |= {"servers": "unlimited", "roster": []}
+            names.remove(station["name"])
+        else:
+            rule = batches if form == "batch" else some({}, x=by_class)
+            station |= draw(staffed) | {form: draw(rule)}
+    if names and draw(st.booleans()):
+        crew = some(
+            {"servers": st.integers(0, 2), "stations": st.permutations(names)}, shifts=SHIFTS
+        )
+        floor["crews"] = [draw(crew) | {"name": "crew"}]
+    if arrivals := floor.get("arrivals"):
+        rates = st.sampled_from([0, 1e-300, 0.5, 1]).map(lambda x: Rate(x * arrivals["rate"]))
+        arrivals |= draw(
+            some(
+                {},
+                changes=st.lists(some({"at": near(0.563), "rate": rates}), max_size=1),
+                weekly=some({}, mon=rates.map(lambda rate: [rate] * 24)),
+                entry=st.just({floor["stations"][-1]["name"]: 1}),
+            )
+        )
+    places = st.sampled_from([station["name"] for station in floor["stations"]])
+    described = {"class": st.sampled_from("xy"), "size": sizes, "deadline": near(2.719)}
+    order = some({"station": places}, waited=near(0.231), **described) | some(
+        {"parts": st.lists(some({"station": places}), min_size=2, max_size=2)}, **described
+    )
+    floor["orders"] = draw(st.lists(order, max_size=3))
+    floor["order"] = draw(some({}, size=sizes, **{"class": st.sampled_from("xy")}))
+    truck = some({"carrier": st.just("c"), "transit_days": st.just(1), "at": near(23.71)})
+    return floor | {"pickups": draw(st.lists(truck, max_size=1))}
+
+
+@st.composite
+def staffings(draw, floors):
+    floor = draw(floors)
     del floor["curve"]
     return floor | {"deadlines": floor["deadlines"][1:2], "most_moved": 1, "tolerance": 0.1}
 
@@ -154,7 +242,10 @@ CASES = {
         for method in ("auto", "exact", "simulation", "phase-type", "normal")
     },
     "/backlog": floors("auto"),
-    "/staffing": staffings(),
+    "/staffing": staffings(floors("auto")),
+    "/promise working": working_floors(),
+    "/backlog working": working_floors(),
+    "/staffing working": staffings(working_floors()),
     "/wait": queues(),
     **{path: steady(path) for path in ROUTES if path.startswith("/steady")},
 }
