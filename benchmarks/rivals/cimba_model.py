@@ -10,6 +10,7 @@ from __future__ import annotations
 import cimba as cb
 import numpy as np
 
+from benchmarks.rivals.scope import check_fields
 from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.laws.law import Law
@@ -22,9 +23,17 @@ _OTHER, _TAGGED = 1, 2
 def sojourns(floor: Floor, runs: int, seed: int) -> Floats:
     """The order's remaining time on the line, in each of the runs, on one thread."""
     _check_supported(floor)
-    line = _Line(floor)
-    results = cb.Experiment(line, replications=runs, seed=seed).run(workers=1, on_failure="raise")
-    return np.array(results[line].sojourn[0], dtype=float)
+    return run_trials(_Line(floor), runs, seed)
+
+
+def run_trials(model: cb.Model, runs: int, seed: int) -> Floats:
+    """The model's output `sojourn` in each trial."""
+    # Given only one seed, cimba derives each trial's in a Python loop, which is slow.
+    seeds = np.random.SeedSequence(seed).generate_state(runs, np.uint64)
+    results = cb.Experiment(model, replications=runs, seeds=seeds).run(
+        workers=1, on_failure="raise"
+    )
+    return np.array(results[model].sojourn[0], dtype=float)
 
 
 class _Stage(cb.Model):
@@ -102,6 +111,7 @@ def _shape_and_scale(law: Law) -> tuple[float, float]:
 
 
 def _check_supported(floor: Floor) -> None:
+    check_fields(floor)
     for index, station in enumerate(floor.stations):
         in_line = {index + 1: 1.0} if index + 1 < len(floor.stations) else {}
         if floor.routing.onward[index] != in_line:

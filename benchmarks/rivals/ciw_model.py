@@ -8,6 +8,7 @@ import ciw  # type: ignore[import-untyped]
 import numpy as np
 
 from benchmarks.rivals.draws import Draws, present_orders
+from benchmarks.rivals.scope import check_fields
 from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.floor import Floor
 
@@ -17,6 +18,7 @@ def sojourns(floor: Floor, runs: int, seed: int) -> Floats:
 
     Ciw routes with the global `random` generator, so this reseeds it.
     """
+    check_fields(floor)
     ciw.seed(seed)
     # Seeded from that stream, since the same seed would tie service times to routes.
     rng = random.Random(random.getrandbits(64))

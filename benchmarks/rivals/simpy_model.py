@@ -8,12 +8,14 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from benchmarks.rivals.draws import Draws, present_orders
+from benchmarks.rivals.scope import check_fields
 from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.floor import Floor
 
 
 def sojourns(floor: Floor, runs: int, seed: int) -> Floats:
     """The order's remaining time on the floor, in each of the independent runs."""
+    check_fields(floor)
     rng = Random(seed)
     services = [Draws(station.service, rng) for station in floor.stations]
     gaps = Draws(floor.arrivals, rng) if floor.arrivals else None
