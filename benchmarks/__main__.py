@@ -12,6 +12,7 @@ from benchmarks.harness import ROOT, printed_table
 
 TABLES = (
     "promise",
+    "against_rivals",
     "wait",
     "backlog",
     "staffing",
