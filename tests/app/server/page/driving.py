@@ -59,6 +59,19 @@ class Tab:
         self.field("The whole request").fill(text)
         self.settle()
 
+    def document(self):
+        """The request as the editor holds it now."""
+        return json.loads(self.field("The whole request").input_value())
+
+    def unfold(self, *titles, within=None):
+        """Opens each fold inside the one before, and returns the last."""
+        fold = within or self.view
+        for title in titles:
+            fold = fold.locator(f".fold:has(> summary > span:text-is('{title}'))").first
+            if fold.get_attribute("open") is None:
+                fold.locator("> summary").click()
+        return fold
+
     def sent(self, path):
         return [request for request in self.requests if request.url.endswith(path)]
 

@@ -90,8 +90,8 @@ def test_errors_show_beside_their_fields(tab):
     assert tab.error_beside(people) == error["detail"]
     expect(tab.view.locator(".headline")).to_have_count(0)
 
-    tab.write_json(FLOOR | {"pace_cv": 7})
-    assert tab.error_beside(tab.field("The whole request")).startswith("/pace_cv: ")
+    tab.write_json(FLOOR | {"tolerance": 7})
+    assert tab.error_beside(tab.field("The whole request")).startswith("/tolerance: ")
     tab.write_json('{"stations": ')
     assert "cannot be read" in tab.error_beside(tab.field("The whole request"))
     tab.write_json({"stations": [None, 3], "pickups": 1, "orders": [None], "confidence": "x"})

@@ -24,34 +24,51 @@ export class Board {
     this.say("Updating…");
   }
 
-  refuse(reason) {
-    this.#replace(card("No answer", { wide: true }, el("p", { class: "error" }, reason)));
-    this.say(`No answer. ${reason}`, { passing: false });
+  /** A comparison's place stays hidden, since it is most often refused for the same reason. */
+  refuse(reason, comparison) {
+    const place = comparison && el("div", { hidden: true, "aria-busy": "true" });
+    this.#pending = new Map([[comparison, place]]);
+    this.#replace(
+      card("No answer", { wide: true }, el("p", { class: "error" }, reason)),
+      place,
+      this.#warnings,
+    );
+    this.#start(`No answer. ${reason}`, []);
   }
 
   /** Shows the first question's answer, and keeps a place for each of the others. */
   begin(questions, answer) {
     const [first, ...others] = questions;
-    const place = ({ title, body, instead }) =>
-      card(title, { busy: Boolean(body) }, note(body ? "Working it out…" : instead));
+    const place = ({ title, body, bodies, instead }) => {
+      const busy = Boolean(body || bodies);
+      return card(title, { busy, wide: bodies }, note(busy ? "Working it out…" : instead));
+    };
     this.#pending = new Map(others.map((question) => [question, place(question)]));
+    const places = (wanted) => others.filter(wanted).map((other) => this.#pending.get(other));
     const commands = questions
       .filter(({ body }) => body)
       .map(({ path, body }) => curlBlock(path, body));
+    const [top, ...details] = first.cards(answer);
     this.#replace(
-      first.cards(answer),
-      [...this.#pending.values()],
+      top,
+      places(({ bodies }) => bodies),
+      details,
+      places(({ bodies }) => !bodies),
       this.#warnings,
       card("The same with curl", { wide: true }, commands),
     );
-    this.#notices = [];
-    this.#summary = first.summary(answer);
-    this.#note(answer.warnings);
+    this.#start(first.summary(answer), answer.warnings);
   }
 
-  complete(question, answer) {
-    this.#pending.get(question).replaceWith(card(question.title, {}, question.cards(answer)));
-    this.#note(answer.warnings);
+  complete(question, answer, ...noticeLists) {
+    const { title, bodies, cards } = question;
+    this.#pending.get(question).replaceWith(card(title, { wide: bodies }, cards(answer)));
+    for (const notices of noticeLists) this.#note(notices);
+  }
+
+  drop(question) {
+    this.#pending.get(question).remove();
+    this.#note([]);
   }
 
   fail(question, reason) {
@@ -59,6 +76,12 @@ export class Board {
       .get(question)
       .replaceWith(card(question.title, {}, el("p", { class: "error" }, reason)));
     this.#note([]);
+  }
+
+  #start(summary, notices) {
+    this.#notices = [];
+    this.#summary = summary;
+    this.#note(notices);
   }
 
   #note(notices) {

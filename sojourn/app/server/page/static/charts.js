@@ -138,13 +138,18 @@ export function curveChart(title, { curve, promise, time_unit: unit }, allMarks)
 }
 
 /** One stacked bar for each name. `series` maps a kind of time to its duration at each. */
-export function timeChart(names, series, unit) {
+export function timeChart(names, series, unit, colours = {}) {
   const kinds = Object.entries(series);
   const totals = names.map((_, at) => kinds.reduce((sum, [, times]) => sum + times[at], 0));
   const [name, scale] = axisUnit(Math.max(...totals), unit);
   const places = names.map((_, at) => at);
-  const description = names.map((label, at) => `${label}: ${span(totals[at], unit)}`).join("; ");
-  return chart(description, 84 + 30 * names.length, () => ({
+  const parts = (at) =>
+    kinds
+      .filter(([, times]) => times[at] > 0)
+      .map(([kind, times]) => `${kind} ${span(times[at], unit)}`)
+      .join(", ");
+  const description = names.map((label, at) => `${label}: ${parts(at) || "none"}`).join("; ");
+  return chart(description, (kinds.length > 2 ? 104 : 84) + 30 * names.length, () => ({
     data: kinds.map(([kind, times], at) => ({
       type: "bar",
       orientation: "h",
@@ -153,7 +158,7 @@ export function timeChart(names, series, unit) {
       y: places,
       hovertext: times.map((time) => `${kind}: ${span(time, unit)}`),
       hoverinfo: "text",
-      marker: { color: colour(at === kinds.length - 1 ? "accent" : "waiting") },
+      marker: { color: colour(colours[kind] ?? (at === kinds.length - 1 ? "accent" : "waiting")) },
     })),
     barmode: "stack",
     bargap: 0.35,

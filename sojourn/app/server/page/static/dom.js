@@ -17,6 +17,17 @@ export function fill(node, ...children) {
   return node;
 }
 
+/** Gives `old` the children of `fresh`, which has the same shape, without disturbing `kept`. */
+export function replaceAround(kept, old, fresh) {
+  if (old === kept) return;
+  const [olds, news] = [[...old.childNodes], [...fresh.childNodes]];
+  const at = olds.findIndex((node) => node.contains(kept));
+  for (const node of olds) if (node !== olds[at]) node.remove();
+  olds[at].before(...news.slice(0, at));
+  olds[at].after(...news.slice(at + 1));
+  replaceAround(kept, olds[at], news[at]);
+}
+
 export const byId = (id) => document.getElementById(id);
 
 export const note = (...text) => el("p", { class: "note" }, text);

@@ -1,8 +1,9 @@
 // Edits one request in two ways that stay in step: as a form, and as JSON.
 
-import { el, fill, note } from "./dom.js";
+import { el, fill, note, replaceAround } from "./dom.js";
 import { clearErrors, showErrors } from "./errors.js";
 import { Fields, labelled } from "./fields.js";
+import { openFolds, unfoldTo } from "./folds.js";
 import { isObject, printed } from "./json.js";
 
 export class Editor {
@@ -34,6 +35,7 @@ export class Editor {
   load(doc, fieldsOf) {
     this.doc = doc;
     this.#fieldsOf = fieldsOf;
+    fill(this.#form);
     this.#build();
     this.#print();
   }
@@ -45,24 +47,33 @@ export class Editor {
   /** Marks errors in the form, or in the JSON if only it has the field. Others are unmarked. */
   showErrors(errors) {
     const located = errors.filter((error) => error.pointer || this.fault);
-    showErrors(this.#form, located);
-    const marked = [...this.#form.querySelectorAll(".error")].length === located.length;
-    if (!marked || this.#jsonField.parentNode.open) showErrors(this.#jsonField.parentNode, located);
+    const unplaced = showErrors(this.#form, located);
+    const json = this.#jsonField.parentNode;
+    showErrors(json, json.open ? located : unplaced);
   }
 
   #build() {
+    fill(this.#form, this.#fields());
+  }
+
+  #fields() {
     const changed = () => this.#print();
-    const reshaped = (focus) => {
+    const reshaped = (focus, pointer) => {
       this.#build();
+      if (pointer) unfoldTo(this.#form, pointer);
       this.#form.querySelector(focus)?.focus();
       changed();
     };
-    fill(this.#form, this.#fieldsOf(new Fields(this.doc, { changed, reshaped })));
-    if (this.#form.querySelector('[data-pointer$="/scv"]')) {
-      this.#form.append(
+    const renamed = (field) => replaceAround(field, this.#form.firstChild, this.#fields());
+    const open = openFolds(this.#form);
+    const form = new Fields(this.doc, { changed, reshaped, renamed, open });
+    const node = el("div", {}, this.#fieldsOf(form));
+    if (node.querySelector('[data-pointer$="/scv"]')) {
+      node.append(
         note("Spread is the SCV: 0 if every job takes the same time, 1 if times are exponential."),
       );
     }
+    return node;
   }
 
   #print() {

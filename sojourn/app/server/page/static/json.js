@@ -7,20 +7,46 @@ export const isObject = (value) =>
 
 export const items = (value) => (Array.isArray(value) ? value : []);
 
-const steps = (pointer) => pointer.split("/").slice(1);
+export const entries = (value) => (isObject(value) ? Object.entries(value) : []);
 
-export const valueAt = (root, pointer) => steps(pointer).reduce((node, step) => node?.[step], root);
+/** The pointer to the field of this name, which may hold any character. */
+export const within = (pointer, name) =>
+  `${pointer}/${name.replaceAll("~", "~0").replaceAll("/", "~1")}`;
+
+export const isWithin = (pointer, outer) => `${pointer}/`.startsWith(`${outer}/`);
+
+const steps = (pointer) =>
+  pointer
+    .split("/")
+    .slice(1)
+    .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
+
+// Users name fields, so "constructor" and "__proto__" must be names like any other.
+const own = (node, step) => (node != null && Object.hasOwn(node, step) ? node[step] : undefined);
+const put = (node, step, value) =>
+  Object.defineProperty(node, step, {
+    value,
+    writable: true,
+    enumerable: true,
+    configurable: true,
+  });
+
+export const valueAt = (root, pointer) => steps(pointer).reduce(own, root);
 
 /** Undefined removes the field, and with it an object that it leaves empty. */
-export function setAt(root, pointer, value) {
-  const [step, ...rest] = steps(pointer);
+export const setAt = (root, pointer, value) => set(root, steps(pointer), value);
+
+function set(node, [step, ...rest], value) {
   if (rest.length) {
-    if (root[step] === null || typeof root[step] !== "object") root[step] = {};
-    setAt(root[step], `/${rest.join("/")}`, value);
-    if (isObject(root) && Object.keys(root[step]).length === 0) delete root[step];
-  } else if (value === undefined) delete root[step];
-  else root[step] = value;
+    if (!(own(node, step) instanceof Object)) put(node, step, {});
+    set(node[step], rest, value);
+    if (isObject(node) && Object.keys(node[step]).length === 0) delete node[step];
+  } else if (value === undefined) delete node[step];
+  else put(node, step, value);
 }
+
+export const only = (object, names) =>
+  Object.fromEntries(entries(object).filter(([name]) => names.includes(name)));
 
 export const without = (object, names) =>
   Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));

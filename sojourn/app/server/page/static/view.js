@@ -8,12 +8,16 @@ import { labelled } from "./fields.js";
 
 const PAUSE_MS = 300;
 
+const isRefused = (reply) => reply instanceof Problem;
+
 /**
  * A source has a `label`, maybe an `about`, a `load` that gives its document, and a `subject`:
  *   fields(Fields)  gives the form.
  *   questions(doc)  gives the requests in order, each with a `path`, a `body` and cards(answer).
  * The first question also has summary(answer), and `curve` if it asks for one. Each other has a
  * `title`, and an `instead` to show when it has no body.
+ * A comparison has `bodies` in place of a body. Its cards are given an answer or a Problem for each,
+ * and are shown even if the first question is refused.
  */
 export class View {
   #sources = [];
@@ -95,12 +99,16 @@ export class View {
         if (!signal.aborted) await work(signal);
       } catch (error) {
         if (signal.aborted) return;
-        this.#board.refuse(error.message);
-        if (!(error instanceof Problem)) throw error;
-        this.#editor.clearErrors();
-        this.#editor.showErrors(error.errors);
+        this.#refuse(error);
       }
     }, pause);
+  }
+
+  #refuse(error, comparison) {
+    this.#board.refuse(error.message, comparison);
+    if (!(error instanceof Problem)) throw error;
+    this.#editor.clearErrors();
+    this.#editor.showErrors(error.errors);
   }
 
   async #answer(signal) {
@@ -109,17 +117,36 @@ export class View {
     const [first, ...others] = questions;
     const ask = (path, body) =>
       call(path, { body, signal, onBusy: (text) => this.#board.say(text) });
-    const answer = await ask(first.path, first.curve ? { ...first.body, curve: true } : first.body);
-    this.#editor.clearErrors();
-    this.#board.begin(questions, answer);
-    for (const question of others.filter(({ body }) => body)) {
-      try {
-        this.#board.complete(question, await ask(question.path, question.body));
-      } catch (error) {
+    const attempt = (path, body) =>
+      ask(path, body).catch((error) => {
         if (signal.aborted || !(error instanceof Problem)) throw error;
-        this.#board.fail(question, error.message);
-        this.#editor.showErrors(error.errors);
-      }
+        return error;
+      });
+    const comparison = others.find(({ bodies }) => bodies);
+    const answer = await attempt(first.path, {
+      ...first.body,
+      ...(first.curve && { curve: true }),
+    });
+    if (isRefused(answer)) {
+      this.#refuse(answer, comparison);
+    } else {
+      this.#editor.clearErrors();
+      this.#board.begin(questions, answer);
+    }
+    if (comparison) {
+      const all = await Promise.all(
+        comparison.bodies.map((body) => attempt(comparison.path, body)),
+      );
+      if (isRefused(answer) && all.every(isRefused)) this.#board.drop(comparison);
+      else this.#board.complete(comparison, all, ...all.map((each) => each.warnings ?? []));
+    }
+    if (isRefused(answer)) return;
+    for (const question of others.filter(({ body }) => body)) {
+      const reply = await attempt(question.path, question.body);
+      if (isRefused(reply)) {
+        this.#board.fail(question, reply.message);
+        this.#editor.showErrors(reply.errors);
+      } else this.#board.complete(question, reply, reply.warnings);
     }
   }
 }

@@ -5,14 +5,25 @@ const SHORT = { seconds: "s", minutes: "min", hours: "h", days: "days" };
 
 export const shortUnit = (unit) => (Object.hasOwn(SHORT, unit) ? SHORT[unit] : "time units");
 
+/** So many minutes, in this unit. */
+export const minutesIn = (unit, minutes) =>
+  Number(((minutes * 60) / (SECONDS_IN[unit] ?? 60)).toPrecision(4));
+
+export const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+export const WEEKDAYS = DAYS.slice(0, 5);
+
+export const capital = (word) => word[0].toUpperCase() + word.slice(1);
+
+export const browserZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
+
 export const figure = (value) =>
   value.toLocaleString(
     "en",
     value < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 },
   );
 
-export const count = (number, noun) =>
-  `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const count = (number, noun, plural = `${noun}s`) =>
+  `${number.toLocaleString("en")} ${number === 1 ? noun : plural}`;
 
 /** A level that the user chose, in full. */
 export const level = (probability) => `${Number((probability * 100).toPrecision(12))}%`;

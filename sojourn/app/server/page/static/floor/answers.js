@@ -3,23 +3,25 @@
 import { card, curveCard, facts, headline, lead, usualFacts } from "../cards.js";
 import { timeChart } from "../charts.js";
 import { el, note, table } from "../dom.js";
-import { chance, clock, count, day, figure, level, span } from "../words.js";
+import { browserZone, chance, clock, count, day, level, span } from "../words.js";
 
 const MOST_ORDERS = 6;
 const MOST_TRUCKS = 6;
+// Each kind of wait: its field, its words and its colour.
+const WAITS = [
+  ["wait_for_wave", "For a wave", "wave"],
+  ["wait_for_people", "For people", "absent"],
+  ["wait_in_queue", "In the queue", "waiting"],
+];
 
 const doneBy = ({ at }, now) => (at ? clock(at, now, Math.ceil) : "a date beyond the calendar");
 
 export const promiseSummary = ({ promise, now }, order) =>
   `${order} is done by ${doneBy(promise, now)}, ${level(promise.confidence)} sure.`;
 
-export function promiseCards(answer, order) {
+export function promiseCards(answer, order, zone) {
   const { promise, now, time_unit: unit, stations, pickups = [] } = answer;
   const marks = pickups.map((truck) => ({ ...truck, label: truck.carrier }));
-  const times = {
-    Waiting: stations.map((s) => s.mean_wait),
-    Work: stations.map((s) => s.mean_service),
-  };
   return [
     card(
       `The promise, as of ${clock(now, now)}`,
@@ -27,18 +29,64 @@ export function promiseCards(answer, order) {
       headline(promiseSummary(answer, order)),
       pickups.length > 0 && lead(shipping(answer)),
       facts([["Promised within", span(promise.duration, unit, Math.ceil)], ...usualFacts(answer)]),
+      zone &&
+        zone !== browserZone() &&
+        note(`Times are in your zone, ${browserZone()}. The site's is ${zone}.`),
     ),
     curveCard("Chance that it is done", answer, { marks }),
     card(
       "Where the time goes",
       {},
-      timeChart(
-        stations.map((s) => s.name),
-        times,
-        unit,
-      ),
+      stationChart(stations, unit),
       pickups.length > 0 && truckTable(answer),
     ),
+  ];
+}
+
+function stationChart(stations, unit) {
+  const column = (field) => stations.map((station) => station[field] ?? 0);
+  const kinds = WAITS.filter(([field]) => column(field).some((time) => time > 0));
+  const shown = [...(kinds.length ? kinds : [["mean_wait", "Waiting"]]), ["mean_service", "Work"]];
+  return timeChart(
+    column("name"),
+    Object.fromEntries(shown.map(([field, words]) => [words, column(field)])),
+    unit,
+    Object.fromEntries(kinds.map(([, words, colour]) => [words, colour])),
+  );
+}
+
+/** `answers` holds an answer or a Problem for each of `orders`. */
+export function classCard(orders, answers) {
+  const tile = (order, at) =>
+    el(
+      "li",
+      {},
+      el("h3", {}, String(order.class ?? "")),
+      answers[at].errors
+        ? el("p", { class: "error" }, answers[at].errors[0].detail)
+        : classPromise(order, answers[at]),
+    );
+  return el("ul", { class: "tiles" }, orders.map(tile));
+}
+
+function classPromise({ deadline }, answer) {
+  const { promise, now, time_unit: unit, on_time: onTime, pickups, shipment } = answer;
+  const due = deadline != null && onTime.at(-1);
+  const shipped = shipment
+    ? [`${shipment.carrier}, ${clock(shipment.at, now)}`, `Arrives ${day(shipment.delivery_date)}`]
+    : ["Makes no truck"];
+  return [
+    el("p", { class: "figure" }, doneBy(promise, now)),
+    note(`Within ${span(promise.duration, unit, Math.ceil)}, ${level(promise.confidence)} sure`),
+    pickups && shipped.map((line) => el("p", {}, line)),
+    due &&
+      el(
+        "p",
+        { class: due.probability < promise.confidence && "doubtful" },
+        due.duration < 0
+          ? "Its deadline has passed"
+          : `Due in ${span(due.duration, unit) || "0 s"}: ${chance(due.probability)} on time`,
+      ),
   ];
 }
 
@@ -63,8 +111,11 @@ export function riskCard({ orders, order_count: total, at_risk_count: atRisk, no
   if (!orders.some((order) => order.on_time))
     return note("No order has a truck or a deadline to make.");
   if (!atRisk) return lead(`None of ${count(total, "order")} is at risk.`);
-  const row = ({ id, station, ahead, on_time: due }) => [
-    id == null ? (ahead == null ? "In hand" : `No. ${ahead + 1} in line`) : String(id),
+  const row = ({ id, station, ahead, class: kind, on_time: due }) => [
+    [
+      id == null ? (ahead == null ? "In hand" : `No. ${ahead + 1} in line`) : String(id),
+      kind && ` (${kind})`,
+    ],
     station,
     due.at ? clock(due.at, now) : "",
     el("span", { class: due.probability < 0.5 ? "late" : "doubtful" }, chance(due.probability)),
@@ -81,7 +132,7 @@ export function riskCard({ orders, order_count: total, at_risk_count: atRisk, no
 }
 
 export function moveCard({ recommendation, baseline, moves, aim, order_count: total, target }) {
-  const value = (plan) => (aim === "probability" ? chance(plan.value) : figure(plan.value));
+  const value = (plan) => (aim === "probability" ? chance(plan.value) : plan.value.toFixed(1));
   const words = ({ plan }) =>
     plan.map((move) => `${move.workers} from ${move.from} to ${move.to}`).join(", ");
   const rows = [

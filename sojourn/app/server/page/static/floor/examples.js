@@ -1,6 +1,7 @@
-// Example floors. Their times are set when they are opened, so that a shift is always under way.
+// Example floors. Their times are set as they are opened, so that a shift is always under way.
 
-import { inMinutes } from "../words.js";
+import { call } from "../api.js";
+import { browserZone, DAYS, inMinutes, timestamp } from "../words.js";
 
 const station = (name, servers, queue, mean, more) => ({
   name,
@@ -16,11 +17,19 @@ function shift() {
     [`${hour(-3)}:00`, `${hour(3)}:00`],
     [`${hour(3)}:30`, `${hour(6)}:00`],
   ];
-  const days = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
   return {
-    timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
-    hours: Object.fromEntries(days.map((day) => [day, intervals])),
+    timezone: browserZone(),
+    hours: Object.fromEntries(DAYS.map((day) => [day, intervals])),
   };
+}
+
+/** The web shop is moved to the browser's zone, so that its shifts and the answers share a clock. */
+async function webShop(signal) {
+  const shop = await call("static/floor/webshop.json", { signal });
+  const here = (moment) => timestamp(new Date(moment.slice(0, 19)));
+  const { waves } = shop.stations[0];
+  waves.next = here(waves.next);
+  return { ...shop, now: here(shop.now), timezone: browserZone() };
 }
 
 export const EXAMPLES = {
@@ -42,6 +51,7 @@ export const EXAMPLES = {
     move_time: 3,
     calendar: shift(),
   }),
+  "A web shop with classes and shifts": webShop,
   "Two packing lines": () => ({
     time_unit: "minutes",
     stations: [

@@ -1,0 +1,111 @@
+// The names of stations, classes and crews, and the fields that refer to them.
+
+import { entries, isObject, items } from "../json.js";
+
+// While a name is empty or taken, as it may be during typing, references keep the last good one.
+const lastGood = new WeakMap();
+const nameOf = (item) => lastGood.get(item) ?? item.name;
+
+const objects = (value) => items(value).filter(isObject);
+const ordersOf = (doc) => objects([doc.order, ...items(doc.orders)]);
+const placesOf = (doc) => ordersOf(doc).flatMap((order) => [order, ...objects(order.parts)]);
+const rulesOf = (doc) =>
+  objects(doc.stations).flatMap((station) =>
+    objects([station, ...entries(station.by_class).map(([, rule]) => rule)]),
+  );
+const moversOf = (doc) => [
+  [objects(doc.moves), "from", "to"],
+  [[doc], "add_to"],
+];
+
+// For each list: objects, and their fields that hold a name, a list of names or names as keys.
+const REFERENCES = {
+  stations: (doc) => [
+    [placesOf(doc), "station", "join"],
+    [rulesOf(doc), "next"],
+    [objects(doc.crews), "stations"],
+    [objects([doc.arrivals]), "entry"],
+    ...moversOf(doc),
+  ],
+  classes: (doc) => [
+    [ordersOf(doc), "class"],
+    [objects(doc.stations), "queue", "by_class"],
+  ],
+  crews: (doc) => [[placesOf(doc), "crew"], ...moversOf(doc)],
+};
+const RIVALS = {
+  stations: ["stations", "crews"],
+  crews: ["stations", "crews"],
+  classes: ["classes"],
+};
+
+export const namesIn = (doc, ...lists) =>
+  lists
+    .flatMap((list) => objects(doc[list]))
+    .map(nameOf)
+    .filter((name) => typeof name === "string");
+
+export function unusedName(doc, list, noun, number) {
+  const name = `${noun} ${number}`;
+  const isTaken = namesIn(doc, ...RIVALS[list]).includes(name);
+  return isTaken ? unusedName(doc, list, noun, number + 1) : name;
+}
+
+/** A control that picks a name. `none` are the words for leaving it out, if that is allowed. */
+export const nameFrom = (lists, label, none) => (form, pointer) =>
+  form.choice(label, pointer, [
+    ...(none ? [[undefined, none]] : []),
+    ...namesIn(form.doc, ...lists).map((name) => [name, name]),
+  ]);
+
+/** The control for the name of an item of `list`. The references follow it. */
+export const ownName = (list) => (form, pointer) => {
+  const field = form.text("Name", pointer, { class: "name" });
+  const item = form.get(pointer.slice(0, -"/name".length));
+  if (!isObject(item)) return field;
+  lastGood.set(item, nameOf(item));
+  field.querySelector("input").addEventListener("input", () => {
+    if (!item.name || namesIn(form.doc, ...RIVALS[list]).includes(item.name)) return;
+    if (nameOf(item) != null) rename(form.doc, list, nameOf(item), item.name);
+    lastGood.set(item, item.name);
+    form.renamed(field);
+    form.changed();
+  });
+  return field;
+};
+
+function rename(doc, list, from, to) {
+  const renamed = (value) => {
+    if (Array.isArray(value)) return value.map(renamed);
+    if (!isObject(value)) return value === from ? to : value;
+    return Object.fromEntries(entries(value).map(([name, held]) => [renamed(name), held]));
+  };
+  for (const [holders, ...fields] of REFERENCES[list](doc)) {
+    for (const holder of holders) {
+      for (const field of fields) if (field in holder) holder[field] = renamed(holder[field]);
+    }
+  }
+}
+
+/** Its listed orders go with it. Routes to it stay, and are refused until the user mends them. */
+export function stationRemoved({ doc }, station) {
+  if (!isObject(station)) return;
+  const name = nameOf(station);
+  if (Array.isArray(doc.orders)) doc.orders = doc.orders.filter((each) => each?.station !== name);
+  for (const crew of objects(doc.crews))
+    crew.stations = items(crew.stations).filter((each) => each !== name);
+}
+
+/** Its orders and its rules go with it. */
+export function classRemoved(form, removed) {
+  if (!isObject(removed)) return;
+  const [{ doc }, name] = [form, nameOf(removed)];
+  if (Array.isArray(doc.orders)) doc.orders = doc.orders.filter((each) => each?.class !== name);
+  if (doc.order?.class === name) form.set("/order/class", undefined);
+  for (const station of objects(doc.stations)) {
+    for (const field of ["queue", "by_class"].filter((each) => isObject(station[each]))) {
+      delete station[field][name];
+      if (!entries(station[field]).length) delete station[field];
+    }
+  }
+}
