@@ -82,14 +82,11 @@ class LaterOrder:
 
     @property
     def _is_new(self) -> bool:
+        """Whether it comes to its station only now, and so could as well come later."""
         floor = self._floor
-        return (
-            floor.listed_as is None
-            and not floor.under_way
-            and all(
-                (part.ahead, part.elapsed, part.waited) == (None, None, None)
-                for part in floor.order.parts or [floor.order]
-            )
+        return floor.listed_as is None and all(
+            (part.ahead, part.elapsed, part.waited) == (None, None, None)
+            for part in floor.order.parts or [floor.order]
         )
 
     def _changes_before(self, deadline: float) -> bool:

@@ -55,7 +55,9 @@ class Timing:
         assert rule.every
         assert rule.next is not None
         until = rounded(self._clock.duration(rule.next), 12)
-        until = until % rule.every if until < 0 else until
+        if until < 0:
+            opening = float(self._timeline.latest(0.0))
+            until = opening + (until - opening) % rule.every
         return Waves(rule.every, float(self._timeline.worked(until)))
 
     def arrivals(self, arrivals: Arrivals) -> dict[str, Any]:

@@ -25,7 +25,10 @@ def goal_of(request: StaffingRequest) -> tuple[State, Goal]:
         raise Refusal(message, "stations")
     deadlines = order_book.work_allowed[counted]
     if np.isnan(deadlines).all():
-        raise Refusal("Give a 'deadline', or 'pickups' with a departure to come.", "deadline")
+        message = "Give a 'deadline', or 'pickups' with a departure to come."
+        if any(each.due is not None for each in request.classes):
+            message += " A class's 'due' counts only for orders that are known to be of that class."
+        raise Refusal(message, "deadline")
     calibrate = partial(order_book.calibrate, orders=counted) if state.correction else None
     return state, Goal(state.snapshot, deadlines, only, calibrate)
 

@@ -163,6 +163,14 @@ WAVES = {
         floor(station("a", 10, waves=HOURLY | {"next": "2026-03-02T08:10:00-06:00"})),
         20,
     ),
+    "and past the closed hours": (
+        floor(
+            station("a", 10, waves=HOURLY | {"next": "2026-03-02T08:30:00-06:00"}),
+            calendar=CALENDAR,
+            now="2026-03-03T07:00:00-06:00",
+        ),
+        100,
+    ),
     "the queue is released already": (floor(station("a", 10, queue=2, waves=HOURLY)), 35),
     "held orders go first": (
         floor(station("a", 10, waves=HOURLY), orders=[{"held": True}] * 2),

@@ -43,6 +43,8 @@ def order_by(ask, request, truck):
         (floor(station("a", 10, waves=HOURLY)), 94, 25),
         (floor(station("a", 10, waves={"times": ["14:25", "16:00"]})), 125, 25),
         (floor(station("a", 10), station("b", 10, waves=HOURLY)), 100, 75),
+        (floor(station("a", 1), station("b", 10, waves=HOURLY), order={"station": "b"}), 90, 25),
+        (floor(station("a", 10, waves=HOURLY), order={"parts": [{}, {}]}), 100, 25),
         (floor(station("a", 10, None, shifts=DAYS)), 180, 60),
         (floor(station("a", 10), station("b", 10, 0), crews=[crew("b", shifts=DAYS)]), 180, 50),
         (floor(station("a", 10, None, shifts=DAYS)), 18 * 60, 18 * 60 - 10),
