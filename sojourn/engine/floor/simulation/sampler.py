@@ -167,7 +167,7 @@ class EventLoop:
         return Starved(
             f"The order is starved at '{self.flat.site.stations[index].name}': work that goes "
             "ahead of it comes as fast as it can be done, so in about "
-            f"{100 * self.starved / futures:.2g}% of cases it is never served. Add servers, raise "
+            f"{100 * self.starved / futures:.3g}% of cases it is never served. Add servers, raise "
             "its priority, or give the 'changes' that end the rush. /backlog gives its chances.",
             *("stations", index),
         )
