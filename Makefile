@@ -24,7 +24,8 @@ format: $(VENV)/.dev  ## Mend what ruff can.
 
 bounds-check: $(VENV)/.dev  ## Run the kernels' tests with every array index checked.
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds $(BIN)/pytest -q -n 2 --dist loadfile \
-		tests/engine/floor/test_day.py tests/engine/floor/test_methods.py \
+		tests/engine/floor/test_day.py tests/engine/floor/test_fast_paths.py \
+		tests/engine/floor/test_methods.py \
 		tests/engine/floor/test_staffing.py tests/app/routes/test_backlog.py tests/app/routes/test_wait.py \
 		tests/app/routes/steady tests/app/routes/working
 

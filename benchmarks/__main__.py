@@ -13,6 +13,7 @@ from benchmarks.harness import ROOT, printed_table
 TABLES = (
     "promise",
     "against_rivals",
+    "working",
     "wait",
     "backlog",
     "staffing",

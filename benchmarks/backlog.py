@@ -15,16 +15,27 @@ def rows() -> Iterator[Row]:
     measured = f"{shown(first)}, probabilities within {errors[0]}"
     yield Row("5,000 listed orders at 5 stations", measured, "about 1 s", first <= ABOUT)
 
+    futures = errors[0] ** -2
+    yield Row(
+        "… its futures a second",
+        f"{futures / first:,.0f}",
+        "at least 1,800",
+        futures / first >= 1_800,
+    )
+    working = small | {"stations": [s | {"per_unit": 0.01} for s in small["stations"]]}
+    taken, error = (
+        seconds(lambda: BACKLOG(working).model_dump_json(), 1),
+        BACKLOG(working).probability_error,
+    )
+    yield Row(
+        "… on the event loop, as a working floor is",
+        f"{shown(taken)}, probabilities within {error}",
+    )
+
     sample = random.Random(1).sample(small["orders"], 12)
     by_id = [small | {"order": {"id": order["id"]}} for order in sample]
     ratio, measured = _against(by_id, 5_000, first)
     yield Row("… against /promise for each id", measured, "at least 100×", ratio >= 100)
-    # On a line, an order known only by its place can use the fast, vectorised simulation.
-    lean = small | {"orders": [], "tolerance": errors[0]}
-    by_place = [lean | {"order": {k: order[k] for k in ("station", "ahead")}} for order in sample]
-    yield Row(
-        "… or for each place, with no list and the same error", _against(by_place, 5_000, first)[1]
-    )
 
     memory = peak_megabytes("backlog", large)
     measured = f"{second / first:.1f}× the time, {memory:.0f} MB, probabilities within {errors[1]}"

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -59,13 +60,15 @@ def example(name: str) -> dict:
 
 
 @contextmanager
-def serving(*arguments: str, probe: str, prefix: Sequence[str] = ()) -> Iterator[subprocess.Popen]:
+def serving(
+    *arguments: str, probe: str, prefix: Sequence[str] = (), **environment: str
+) -> Iterator[subprocess.Popen]:
     """Run `python -m ...` on a free loopback port, which the process's `port` then holds."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = [*prefix, sys.executable, "-m", *arguments, "--port", str(port)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, cwd=ROOT, **quiet) as process:
+    with subprocess.Popen(command, cwd=ROOT, env=os.environ | environment, **quiet) as process:
         process.port = port
         try:
             _wait_for(f"http://127.0.0.1:{port}{probe}")
@@ -75,12 +78,12 @@ def serving(*arguments: str, probe: str, prefix: Sequence[str] = ()) -> Iterator
 
 
 def _wait_for(url: str) -> None:
-    for _ in range(900):
+    for _ in range(3_600):
         try:
             httpx.get(url, trust_env=False).raise_for_status()
             return
         except httpx.HTTPError:
-            time.sleep(0.2)
+            time.sleep(0.05)
     raise TimeoutError(url)
 
 

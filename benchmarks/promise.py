@@ -10,7 +10,6 @@ from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.promise.route import PROMISE
 from sojourn.app.routes.promise.schema import PromiseRequest
 from sojourn.engine import forecast
-from sojourn.engine.sampling.budget import USUAL_FUTURES
 
 RIVALS = {"SimPy": 300, "Ciw": 200, "cimba": 8_000}  # futures in one timed run
 # Imported now, because cimba fails to compile if numba has run before its import.
@@ -23,11 +22,13 @@ MODELS = {
 
 def rows() -> Iterator[Row]:
     line = example("line")
-    yield from _per_future("The paper's line, 11-12-13", line | {"arrivals": None}, 3_000, RIVALS)
+    yield from _per_future(
+        "examples/line.json with no arrivals", line | {"arrivals": None}, 3_000, RIVALS
+    )
     yield from _per_future("The same with arrivals", line, 3_000, RIVALS)
     yield from against_empty("That over HTTP, varying states", "/promise", varying_lines(500), 10)
-    yield from _per_future("The paper's branching network", example("branches"), 200, ["SimPy"])
-    yield from _per_future("A rework loop", example("rework"), 200, ["SimPy"])
+    yield from _per_future("examples/branches.json", example("branches"), 200, ["SimPy"])
+    yield from _per_future("examples/rework.json", example("rework"), 200, ["SimPy"])
     yield _one_station(200, 80, "exact", "about 5 ms", 0.005 * ABOUT)
     yield _one_station(200, 80, "phase-type", "under 1 s", 1)
     yield _one_station(10_000, 5_000, "exact", "about 100 ms", 0.1 * ABOUT)
@@ -47,9 +48,11 @@ def varying_lines(count: int) -> list[dict]:
 def _per_future(work: str, request: dict, least: int, rivals) -> Iterator[Row]:
     floor = State(PromiseRequest.model_validate(request)).floor
     futures = round(forecast(floor).distribution.error ** -2)
-    assert futures == USUAL_FUTURES
+    # As many independent runs as give the same stated error.
     ours = seconds(lambda: forecast(floor), 21) / futures
-    yield Row(work, f"{shown(ours * futures)} for {futures:,} futures, {shown(ours)} each")
+    yield Row(
+        work, f"{shown(ours * futures)} for the accuracy of {futures:,} runs, {shown(ours)} each"
+    )
     for name in rivals:
         if name not in MODELS:
             yield Row(f"… against {name}", "not installed")

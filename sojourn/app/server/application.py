@@ -26,7 +26,7 @@ from sojourn.app.server.post_routes import add_post
 from sojourn.app.server.request_log import RequestLog
 from sojourn.app.server.settings import Settings
 from sojourn.app.server.specification import specification
-from sojourn.app.server.warm_up import warm_all_kernels, warm_live_kernels
+from sojourn.app.server.warm_up import warm_all_kernels, warm_small_kernels
 from sojourn.app.server.work_pools import ProcessPool, WorkPool
 
 _SCAN_SECONDS = 2
@@ -95,8 +95,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 async def _warm_up(app: FastAPI) -> None:
     try:
         await asyncio.gather(
-            asyncio.to_thread(warm_live_kernels), app.state.slow.run(warm_all_kernels)
+            asyncio.to_thread(warm_small_kernels), app.state.slow.run(warm_all_kernels)
         )
+        await asyncio.to_thread(warm_all_kernels)
     except Exception:
         log.exception("The kernels did not compile, so the service will not become ready.")
         return

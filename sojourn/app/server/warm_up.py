@@ -1,20 +1,23 @@
-"""Compiles the engine's numba functions (kernels) at start-up, so no request waits for that."""
+"""Compiles the engine's numba functions (kernels) at start-up, so no request waits for that.
 
-from sojourn.engine import Floor, Station, calls, service_law
-from sojourn.engine.floor.simulation import simulated_forecast
+The event loop takes as long to compile as all the others together. So the process for slow work
+starts with it while the server compiles the others, and each then loads the rest from their cache.
+"""
+
+from sojourn.engine import calls
+from sojourn.engine.floor.simulation import warm_up as floor
 from sojourn.engine.steady import fork_join, server_database, sharing
 
 
-def warm_live_kernels() -> None:
-    law = service_law(1, 1)
-    line = Floor((Station("first", 2, law), Station("second", 2, law)))
-    simulated_forecast(line, tolerance=0.1)
+def warm_small_kernels() -> None:
+    floor.warm_up_line()
     calls.warm_up_kernels()
-    simulated_forecast(line, tolerance=0.1, vectorised=False)
+    floor.warm_up_network()
+    floor.warm_up_backlog()
+    for model in (fork_join, server_database, sharing):
+        model.warm_up_kernels()
 
 
 def warm_all_kernels() -> None:
-    # The steady ones first: by then another process has most likely cached the live ones.
-    for model in (fork_join, server_database, sharing):
-        model.warm_up_kernels()
-    warm_live_kernels()
+    floor.warm_up_event_loop()
+    warm_small_kernels()

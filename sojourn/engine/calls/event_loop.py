@@ -35,7 +35,7 @@ class _Workspace(NamedTuple):
 class EventLoop:
     """Runs futures for `sample_futures`."""
 
-    batch = 8
+    batch, block = 8, 1
     dtype: type[np.floating] = np.float64
 
     def __init__(self, flat: FlatQueue, tables: Tables) -> None:

@@ -70,7 +70,7 @@ def _has_atoms(queue: CallQueue) -> bool:
 class VectorQueue:
     """Runs futures for `sample_futures`. `futures` is about how many, and sizes the pools."""
 
-    batch = LANES
+    batch, block = LANES, 1
     dtype: type[np.floating] = np.float32
 
     def __init__(self, flat: FlatQueue, tables: Tables, futures: float) -> None:

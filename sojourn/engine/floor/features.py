@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.refusal import Location
 
 # The fields whose name in a request differs from the engine's.
@@ -20,6 +21,7 @@ _IN_A_REQUEST = {
     **{"closed": "roster", "unlimited": "servers", "queue_by_class": "queue"},
     **{"order_class": "class", "pauses": "calendar"},
 }
+_ORDERS_OF_A_SNAPSHOT = frozenset({"orders", "last_is_own", "places", "unlisted"})
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,20 @@ class Support:
     station: frozenset[str]
     order: frozenset[str]
 
-    def covers(self, floor: Floor) -> bool:
+    def covers(self, floor: Floor | Snapshot) -> bool:
         return next(self.unsupported(floor), None) is None
 
-    def unsupported(self, floor: Floor) -> Iterator[Location]:
+    def unsupported(self, floor: Floor | Snapshot) -> Iterator[Location]:
         """Where the floor sets a field that is not supported."""
         for index, station in enumerate(floor.stations):
             yield from (("stations", index, name) for name in _set_in(station, self.station))
-        yield from ((name,) for name in _set_in(floor, self.floor))
-        yield from (("order", name) for name in _set_in(floor.order, self.order))
+        if isinstance(floor, Floor):
+            yield from ((name,) for name in _set_in(floor, self.floor))
+            yield from (("order", name) for name in _set_in(floor.order, self.order))
+        else:
+            yield from ((name,) for name in _set_in(floor, self.floor | _ORDERS_OF_A_SNAPSHOT))
+        for index, order in enumerate(floor.listed if isinstance(floor, Floor) else floor.orders):
+            yield from (("orders", index, name) for name in _set_in(order, self.order))
 
 
 def _set_in(holder: Any, supported: frozenset[str]) -> Iterator[str]:

@@ -16,15 +16,15 @@ import numpy as np
 from sojourn.engine.floor.closures import Futures
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.floor.futures import SLACK, quantiles
-from sojourn.engine.floor.simulation.one_order import event_loop, flatten
-from sojourn.engine.floor.simulation.sampler import EventLoop
+from sojourn.engine.floor.simulation.floor_sampler import FloorSampler
+from sojourn.engine.floor.simulation.one_order import flatten, sampler_for
 from sojourn.engine.floor.simulation.workspace import TOTALS
 from sojourn.engine.floor.station import Waves
 from sojourn.engine.floor.timetable import overridden
 from sojourn.engine.refusal import Caveat, Refusal, TooMuchWork
-from sojourn.engine.sampling.budget import FEWEST_FUTURES, QUICK_WORK
+from sojourn.engine.sampling.budget import FEWEST_FUTURES, QUICK_WORK, USUAL_ERROR
 
-_MOST_FUTURES, _TRIAL_WORK = 1_024, 0.02e9
+_MOST_FUTURES = 1_024
 # After a few guesses from the lateness, each trial halves the span.
 _GUESSES, _FEWEST_TRIALS, _MOST_TRIALS = 5, 4, 30
 _MOST_WAVES = 1_000
@@ -99,10 +99,15 @@ class LaterOrder:
         return any(0 < time < deadline for time, _ in changes)
 
     @cached_property
-    def _loop(self) -> EventLoop:
+    def _loop(self) -> FloorSampler:
         floor = replace(self._floor, order=replace(self._floor.order, placed_in=1.0))
-        return event_loop(
-            floor, flatten(floor), note_closures=bool(self._correct), refuse_starved=False
+        # With no arrivals to pay for, a deadline may be too far off for a vector path's float32.
+        return sampler_for(
+            floor,
+            flatten(floor),
+            USUAL_ERROR if floor.arrivals else None,
+            note_closures=bool(self._correct),
+            refuse_starved=False,
         )
 
     def _search(self, deadline: float, needed: float) -> float:
@@ -131,20 +136,23 @@ class LaterOrder:
         return float(low)
 
     def _futures_for(self, deadline: float, needed: float) -> int:
-        """How many futures each trial can afford, from a few that stop once too costly."""
-        loop, before = self._loop, self._work_left
+        """So that a trial costs about a tenth of the forecast. A few are run to refuse far more."""
+        loop = self._loop
         # A calibration reads the median, so it needs the late ends too.
-        loop.plan((), inf if self._correct else deadline + needed)
+        loop.horizon = inf if self._correct else deadline + needed
         share = loop.batch / (_FEWEST_TRIALS * FEWEST_FUTURES)
         self._lateness(deadline - needed, deadline, loop.batch, share)
-        each = (before - self._work_left) / loop.batch
-        return int(np.clip(_TRIAL_WORK / each, FEWEST_FUTURES, _MOST_FUTURES))
+        batches = int(_MOST_FUTURES * needed / deadline) // loop.batch
+        return max(batches * loop.batch, FEWEST_FUTURES)
 
     def _lateness(self, placed: float, deadline: float, count: int, share: float = 1.0) -> float:
         """It may take this share of the work that is left."""
         loop, limit = self._loop, share * self._work_left
         loop.place_at(placed)
-        rows, totals = np.empty((count, loop.details)), np.zeros((len(loop.flat.kept), TOTALS))
+        rows, totals = (
+            np.empty((count, loop.details), loop.dtype),
+            np.zeros((len(loop.flat.kept), TOTALS)),
+        )
         work = loop.run(self._seed, 0, rows, totals, limit)
         self._work_left -= work
         if work > limit:

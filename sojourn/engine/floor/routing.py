@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
+from sojourn.engine.arrays import Floats
 from sojourn.engine.refusal import Location, Refusal, suggestion
 
 # Probabilities such as 0.1 + 0.2 + 0.7 miss 1 by rounding alone.
@@ -86,6 +89,14 @@ class Routing:
             for target in routes:
                 sources[target].append(index)
         return _closure(stations, sources)
+
+    def visits(self, orders: Floats) -> Floats:
+        """The expected visits to each station, by so many orders that are now at each."""
+        flows = np.eye(len(self.onward))
+        for here, routes in enumerate(self.onward):
+            for there, share in routes.items():
+                flows[there, here] -= share
+        return np.asarray(np.linalg.solve(flows, orders), float)
 
     def always_reaches(self, station: int, target: int) -> bool:
         """Whether every order that leaves this station gets to the target."""

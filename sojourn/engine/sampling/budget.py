@@ -6,7 +6,7 @@ The first few futures show what the rest will cost.
 """
 
 from contextvars import ContextVar
-from math import ceil
+from math import ceil, sqrt
 from sys import maxsize
 from typing import Protocol
 
@@ -21,16 +21,19 @@ USUAL_ERROR = 0.01
 FEWEST_FUTURES = 128
 FINEST_TOLERANCE = 0.0005
 
-USUAL_WORK = 0.2e9
-# An ordinary floor may take this much work to reach USUAL_ERROR. A long backlog gets no such extra:
-# its spread is usually so small beside its length that few futures are enough.
-PATIENT_WORK = 3e9
+# An ordinary floor stops at USUAL_ERROR, unless more futures take only CHEAP_WORK, and may take
+# PATIENT_WORK to get there. A long backlog gets only USUAL_WORK: its spread is usually so small
+# beside its length that few futures are enough.
+CHEAP_WORK, USUAL_WORK, PATIENT_WORK = 0.006e9, 0.2e9, 3e9
 LONG_BACKLOG = 2_000
 MOST_WORK = 10e9
 # A forecast for every order gets more work, and enough futures to estimate each order's tail.
 BACKLOG_WORK, BACKLOG_FUTURES = 0.6e9, 400
 MOST_ENDS = 16_000_000  # orders × futures held in memory
 
+# The error is measured between blocks only with this many futures, or the measure is too rough.
+_FEWEST_MEASURED = 3_072
+_MEASURED_LEVELS = np.linspace(0.1, 0.9, 9)
 
 QUICK_WORK = 1e9
 QUICK_FUTURES = 500_000  # several quick requests run at once, so each may hold only a few MB
@@ -49,6 +52,9 @@ class Sampler(Protocol):
 
     batch: int  # futures are run in multiples of this, which divides FEWEST_FUTURES
     dtype: type[np.floating]
+    # So many futures in a row are drawn to differ from one another, and only blocks are
+    # independent.
+    block: int
 
     def run(self, seed: int, first: int, ends: np.ndarray, totals: Floats, limit: float) -> float:
         """Fill `ends` from future number `first`, and add to `totals`.
@@ -89,7 +95,8 @@ def sample_futures(
             raise TooMuchWork(
                 f"Even {FEWEST_FUTURES} futures of this state would pass the limit of about "
                 f"{MOST_WORK / 1e9:g} s of work. If it is not truly this large, look for a rate, a "
-                "mean or an age in the wrong unit, or a loop that few orders leave.",
+                "mean or an age in the wrong unit, a loop that few orders leave, or an "
+                "overloaded queue served at random.",
                 *blame,
             )
         return work
@@ -98,20 +105,50 @@ def sample_futures(
     work += run_to(FEWEST_FUTURES, MOST_WORK)
     each = work / FEWEST_FUTURES
     affordable = min(MOST_WORK / each, MOST_ENDS / (orders or 1))
-    if tolerance is None:
-        assured = min(USUAL_ERROR**-2, PATIENT_WORK / each) if patient else 0
-        if orders:
-            assured = max(assured, BACKLOG_WORK / each, min(BACKLOG_FUTURES, PATIENT_WORK / each))
-        wanted = min(USUAL_FUTURES, max(USUAL_WORK / each, assured), affordable)
-    else:
+    if tolerance is not None:
         check_tolerance(tolerance, affordable)
-        wanted = tolerance**-2
-    futures = max(ceil(wanted / sampler.batch) * sampler.batch, FEWEST_FUTURES)
-    if in_a_hurry.get() and (futures * each > QUICK_WORK or futures > QUICK_FUTURES):
-        raise NotQuick
-    # Twice the limit, since the first futures may have been cheaper than most.
-    run_to(futures, 2 * MOST_WORK)
-    return np.concatenate(batches)
+        least, most = 0.0, tolerance**-2
+    elif orders:
+        assured = max(BACKLOG_WORK / each, min(BACKLOG_FUTURES, PATIENT_WORK / each))
+        least = most = min(USUAL_FUTURES, assured, affordable)
+    else:
+        least = min(USUAL_FUTURES, CHEAP_WORK / each)
+        most = max(least, min(USUAL_ERROR**-2, (PATIENT_WORK if patient else USUAL_WORK) / each))
+    step = max(sampler.batch, sampler.block if most > _FEWEST_MEASURED else 1)
+    is_measured = sampler.block > 1 and not orders
+    wanted = min(max(least, _FEWEST_MEASURED), most) if is_measured else most
+    while True:
+        futures = max(ceil(wanted / step) * step, FEWEST_FUTURES)
+        if in_a_hurry.get() and (futures * each > QUICK_WORK or futures > QUICK_FUTURES):
+            raise NotQuick
+        # Twice the limit, since the first futures may have been cheaper than most.
+        run_to(futures, 2 * MOST_WORK)
+        rows = np.concatenate(batches)
+        if futures >= most:
+            return rows
+        excess = stated_error(rows.reshape(futures, -1)[:, 0], sampler.block) / (
+            tolerance or USUAL_ERROR
+        )
+        if excess <= 1:
+            return rows
+        # The measure is rough, so go a little short of what it asks for, and measure again.
+        wanted = min(futures * max(0.85 * excess**2, 1.06), most)
+
+
+def stated_error(ends: np.ndarray, block: int) -> float:
+    """The 95% bound on each probability that is read from these ends.
+
+    Independent draws have a known bound. Blocks that are drawn to span each law do better, and by
+    how much is measured: from the spread between blocks, at the level where that is widest.
+    """
+    bound = sampling_error(len(ends))
+    if block == 1 or len(ends) < _FEWEST_MEASURED or len(ends) % block:
+        return bound
+    times = np.quantile(ends, _MEASURED_LEVELS, method="lower")
+    shares = (ends.reshape(-1, block) <= times[:, np.newaxis, np.newaxis]).mean(axis=2)
+    measured = 2 * float(shares.std(axis=1, ddof=1).max()) / sqrt(shares.shape[1])
+    # A level that lies between those measured, or in a tail, may gain less.
+    return min(max(measured, bound / 2), bound)
 
 
 def check_tolerance(tolerance: float, affordable: float = maxsize) -> None:

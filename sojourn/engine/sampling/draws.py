@@ -1,15 +1,17 @@
 """Drawing service times inside kernels: fresh ones, and what remains of those already begun."""
 
 from collections.abc import Sequence
-from math import log
+from math import cos, exp, log, pi, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.engine.arrays import Floats
 from sojourn.engine.laws.law import Law
 from sojourn.engine.sampling.compiled import helper, routine
 from sojourn.engine.sampling.streams import Stream, below, uniform
-from sojourn.engine.sampling.tables import GUIDE_CELLS, Tables
+from sojourn.engine.sampling.tables import GUIDE_CELLS, STRATA, Tables
+from sojourn.engine.sampling.vectors import LANES
 
 # The knots reach a survival of e^-60, which leaves room to draw beyond an age as rare as this.
 _RAREST_TABULATED = np.exp(-40.0)
@@ -47,6 +49,26 @@ def draw(tables: Tables, table: int, stream: Stream) -> float:
 
 
 @helper
+def draw_in_block(tables: Tables, table: int, stream: Stream, lane: int) -> float:
+    """As `draw`, for one of LANES futures that share a stream. Together they span the whole law."""
+    length = tables.lengths[table]
+    at = below(stream, length)
+    at = tables.starts[table] + (at + lane if length % LANES else at ^ lane)
+    # The short values miss the cache half as often.
+    value = (
+        float(tables.values[at]) if tables.has_atoms[table] else np.float64(tables.short_values[at])
+    )
+    return float(value) if value >= 0 else draw_from_top(tables, table, stream)
+
+
+@helper
+def uniform_in_block(strata: NDArray[np.float32], stream: Stream, lane: int) -> float:
+    """Likewise, strictly between 0 and 1. `strata` comes from `shuffled_strata`."""
+    place = uniform(stream) * STRATA
+    return float(strata[int(place) ^ lane]) + max(place - int(place), 1e-9) / STRATA
+
+
+@helper
 def draw_remaining(tables: Tables, table: int, ages: Floats, row: int, stream: Stream) -> float:
     """What remains of a service of known age, unscaled. `ages` comes from `age_terms`."""
     return remaining_at(tables, table, ages, row, uniform(stream))
@@ -59,6 +81,12 @@ def remaining_at(tables: Tables, table: int, ages: Floats, row: int, survival: f
         return max(time_at(tables, table, ages[row, 0] * survival) - float(ages[row, 1]), 0.0)
     hazard = -log(survival)
     return float(hazard * (ages[row, 1] + ages[row, 2] * hazard))
+
+
+@helper
+def pace_at(sigma: float, first: float, second: float) -> float:
+    """A lognormal factor of mean 1, from two uniform numbers by Box and Muller's method."""
+    return exp(sigma * sqrt(-2 * log(first)) * cos(2 * pi * second) - sigma**2 / 2)
 
 
 @routine

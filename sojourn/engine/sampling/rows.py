@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.engine.arrays import Floats
 from sojourn.engine.sampling import vectors
 from sojourn.engine.sampling.compiled import helper
-from sojourn.engine.sampling.draws import draw_from_top
-from sojourn.engine.sampling.streams import Stream, below
-from sojourn.engine.sampling.tables import DRAW_AFRESH, Tables
+from sojourn.engine.sampling.draws import draw_from_top, draw_remaining, pace_at
+from sojourn.engine.sampling.streams import Stream, below, uniform
+from sojourn.engine.sampling.tables import DRAW_AFRESH, STRATA, Tables
 from sojourn.engine.sampling.vectors import LANES, filled, load, store
 
 Row = Any  # a numba value of LANES floats
@@ -44,3 +45,27 @@ def draw_row(tables: Tables, table: int, scale: float, stream: Stream) -> Row:
         fresh = filled(draw_from_top(tables, table, stream))
         row = vectors.where_equal(row, filled(DRAW_AFRESH), fresh, row)
     return vectors.multiply(row, filled(scale))
+
+
+@helper
+def draw_remaining_row(
+    tables: Tables, table: int, scale: float, ages: Floats, row: int, stream: Stream, spare: Rows
+) -> Row:
+    """What remains of a service of known age, in each lane. `spare` is a row to work in."""
+    for lane in range(LANES):
+        spare[lane] = draw_remaining(tables, table, ages, row, stream) * scale
+    return load(spare, 0)
+
+
+@helper
+def uniform_row(strata: Rows, stream: Stream) -> Row:
+    """A number from 0 to 1 in each lane. `strata` comes from `shuffled_strata`."""
+    place = uniform(stream) * STRATA
+    return vectors.add(load(strata, int(place)), filled((place - int(place)) / STRATA))
+
+
+@helper
+def draw_pace_row(sigma: float, stream: Stream, into: Rows) -> None:
+    """For each lane, a lognormal factor of mean 1."""
+    for lane in range(LANES):
+        into[lane] = pace_at(sigma, uniform(stream), uniform(stream)) if sigma else 1.0

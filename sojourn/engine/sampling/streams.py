@@ -37,6 +37,11 @@ def restart(stream: Stream, seed: int, index: int) -> None:
 
 
 @helper
+def branch(stream: Stream, parent: Stream) -> None:
+    stream[0] = _next_word(parent)
+
+
+@helper
 def uniform(stream: Stream) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(_next_word(stream) >> np.uint64(12))) + 0.5) * 2.0**-52

@@ -8,6 +8,7 @@ Tables are built for the law's shape and scaled on use, so a changed mean costs 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from threading import Lock
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.arrays import Flags, Floats, Ints
 from sojourn.engine.laws.law import Law
 from sojourn.engine.laws.tabulated import Samples
 from sojourn.engine.sampling.vectors import LANES
@@ -33,6 +34,7 @@ class Tables(NamedTuple):
     short_values: NDArray[np.float32]
     starts: Ints
     lengths: Ints
+    has_atoms: Flags  # so its values must keep every digit, for sums of them to tie
     knot_survival: Floats  # rising within each table
     knot_times: Floats
     guide: Ints  # [table, cell]: the last knot at or below that cell of survival
@@ -49,6 +51,13 @@ def tables_for(laws: Sequence[Law]) -> tuple[Tables, Ints, Floats]:
     distinct = tuple(dict.fromkeys(shapes))
     numbers = [2 * distinct.index(shape) for shape in shapes]
     return _joined(distinct), np.array(numbers), np.array(scales, dtype=float)
+
+
+@cache
+def shuffled_strata() -> NDArray[np.float32]:
+    """The table of the uniform law: the lower edge of each stratum."""
+    edges = (_shuffle(STRATA) / STRATA).astype(np.float32)
+    return np.concatenate((edges, edges[:LANES]))
 
 
 def _size(tables: Tables) -> int:
@@ -74,7 +83,10 @@ def _joined(shapes: tuple[Law, ...]) -> Tables:
         fresh[fresh >= 0] *= (law.mean - top_share) * STRATA / fresh[fresh >= 0].sum()
     remaining = np.minimum.accumulate(np.append(law.unknown_age_survival(times[:-1]), 0.0))
     return _end_to_end(
-        [_table(fresh, times, survival), _table(_strata(times, remaining), times, remaining)]
+        [
+            _table(fresh, times, survival, has_atoms=law.largest_atom > 0),
+            _table(_strata(times, remaining), times, remaining),
+        ]
     )
 
 
@@ -86,10 +98,12 @@ def _strata(times: Floats, survival: Floats) -> Floats:
 
 def _whole_samples(law: Samples) -> Floats:
     """Each sample equally often, so that the table is the law itself."""
-    return np.repeat(law.values, max(STRATA // len(law.values), 1))
+    copies = max(STRATA // 8 // len(law.values), 1)
+    # Whole runs of lanes, where that is possible, so that a block of futures can share one.
+    return np.repeat(law.values, copies if copies == 1 else -(-copies // LANES) * LANES)
 
 
-def _table(ordered: Floats, times: Floats, survival: Floats) -> Tables:
+def _table(ordered: Floats, times: Floats, survival: Floats, *, has_atoms: bool = False) -> Tables:
     shuffled = ordered[_shuffle(ordered.size)]
     values = np.concatenate((shuffled, shuffled[:LANES]))
     rising = survival[::-1]
@@ -100,6 +114,7 @@ def _table(ordered: Floats, times: Floats, survival: Floats) -> Tables:
         short_values=values.astype(np.float32),
         starts=np.array([0]),
         lengths=np.array([ordered.size]),
+        has_atoms=np.array([has_atoms]),
         knot_survival=rising,
         knot_times=times[::-1],
         guide=guide[np.newaxis],

@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields, replace
 import pytest
 
 from sojourn.engine import Floor, Order, Refusal, Station, forecast
-from sojourn.engine.floor.simulation import sampler, vector_line
+from sojourn.engine.floor.simulation import event_sampler, vector_line
 from tests.floors import floor, station
 
 
 @pytest.mark.parametrize("kind", [Floor, Station, Order])
 def test_the_event_loop_claims_every_field(kind):
-    claimed = getattr(sampler.SUPPORTS, kind.__name__.lower())
+    claimed = getattr(event_sampler.SUPPORTS, kind.__name__.lower())
     assert {field.name for field in fields(kind)} == claimed
 
 

@@ -7,7 +7,8 @@ from scipy import stats
 from benchmarks.rivals import ciw_model, simpy_model
 from sojourn.engine import Refusal, Station, quantiles_law, samples_law, service_law
 from sojourn.engine.floor.simulation import simulated_forecast
-from sojourn.engine.floor.simulation.vector_line import suits_vectors
+from sojourn.engine.floor.simulation.one_order import flatten
+from sojourn.engine.floor.simulation.vector_line import suits_vector_line
 from sojourn.engine.refusal import TooMuchWork
 from tests.floors import floor, largest_gap, paper_line, station
 
@@ -145,15 +146,18 @@ def test_a_line_of_a_hundred_long_queues_is_within_reach():
     assert simulated_forecast(line).distribution.mean == pytest.approx(100_500, rel=0.002)
 
 
-def test_lanes_are_kept_from_what_they_cannot_follow():
+def test_lanes_are_kept_from_what_they_cannot_simulate():
+    def suits(state):
+        return suits_vector_line(flatten(state), state.snapshot, 0.01)
+
     line = paper_line()
     few_values = replace(line.stations[0], service=samples_law([4, 5, 6]))
     many_values = replace(line.stations[0], service=samples_law(np.arange(1.0, 500).tolist()))
-    assert suits_vectors(line, 0.01)
-    assert suits_vectors(floor(many_values, *line.stations[1:]), 0.01)
-    assert not suits_vectors(floor(few_values, *line.stations[1:]), 0.01)
-    assert not suits_vectors(floor(station("a", 1, 1e6), station("b", 1, 1e-3)), 0.01)
-    assert not suits_vectors(NETWORKS["rework"], 0.01)
+    assert suits(line)
+    assert suits(floor(many_values, *line.stations[1:]))
+    assert not suits(floor(few_values, *line.stations[1:]))
+    assert not suits(floor(station("a", 1, 1e6), station("b", 1, 1e-3)))
+    assert not suits(NETWORKS["rework"])
 
 
 @both_kernels

@@ -19,7 +19,9 @@ def corrected_forecast(state: State, model: Forecast) -> tuple[Forecast, bool]:
     caveats = list(model.caveats)
     if model.futures:
         (has_faded,) = state.correction.apply_to_futures(model.futures, np.array([floor.ahead]))
-        work, undone = when_done(floor, model.futures.ends[:, 0], request.tolerance)
+        work, undone = when_done(
+            floor, model.futures.ends[:, 0], model.distribution.error or 0.0, request.tolerance
+        )
         work = replace(work, resolution=max(work.resolution, state.correction.resolution))
         caveats = [*(caveat for caveat in caveats if caveat.code != "never_done"), *undone]
     else:

@@ -1,7 +1,7 @@
 """The `simulation` method: draw what remains of each service in hand, and run the floor forward.
 
 One such run is a future. Thousands of them give the distribution of an order's finish. Any floor
-runs on the event loop, and a plain line also has a much faster vector path.
+runs on the event loop, and first-come, first-served floors also have much faster vector paths.
 
     one_order, all_orders   the two questions that can be asked
     floor_arrays, schedule, opening_state
@@ -11,9 +11,11 @@ runs on the event loop, and a plain line also has a much faster vector path.
     queues                  who is served next: disciplines, batches and waves
     workers                 who is at work: own servers, crews, rosters and moves
     arrivals                the orders that come later
-    opening, event_loop     the start of a future, and the loop that joins those four
-    sampler                 runs the loop, and gives it more room when it asks
-    vector_line             a plain line, many futures at a time
+    opening, event_loop     the start of a future, and the loop that joins the four above
+    starvation              giving up on orders that will never be served
+    event_sampler           runs the loop, and gives it more room when it asks
+    vector_line, vector_backlog, vector_network
+                            many futures at a time, where `precision` allows
 """
 
 from sojourn.engine.floor.simulation.all_orders import AllOrders

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.engine.floor.closures import Futures
+from sojourn.engine.floor.simulation.event_sampler import EventLoop
 from sojourn.engine.floor.simulation.floor_arrays import FlatFloor
+from sojourn.engine.floor.simulation.floor_sampler import FloorSampler
 from sojourn.engine.floor.simulation.opening_state import opening_state
-from sojourn.engine.floor.simulation.sampler import EventLoop
+from sojourn.engine.floor.simulation.vector_backlog import SUPPORTS, VectorBacklog
+from sojourn.engine.floor.simulation.vector_line import suits_vector_line
 from sojourn.engine.floor.simulation.workspace import TOTALS, Move
 from sojourn.engine.floor.snapshot import Snapshot
-from sojourn.engine.sampling.budget import sample_futures
+from sojourn.engine.sampling.budget import USUAL_ERROR, sample_futures
 
 
 class AllOrders:
@@ -28,6 +31,7 @@ class AllOrders:
             state = opening_state(flat, snapshot, places, range(places[-1].order + 1), None)
         else:
             state = opening_state(flat, snapshot, snapshot.places, [only], snapshot.unlisted)
+        self._snapshot, self._has_all = snapshot, only is None
         self._loop = EventLoop(flat, state, note_closures=note_closures)
         self._totals = np.zeros((len(flat.kept), TOTALS))
         self.width = self._loop.columns * self._loop.details  # numbers in one future
@@ -37,9 +41,16 @@ class AllOrders:
         """Whether some order was always passed over, in any future so far."""
         return self._loop.starved > 0
 
-    def sampled(self, *, tolerance: float | None, seed: int) -> Futures:
+    def sampled(self, *, tolerance: float | None, seed: int, vectorised: bool = True) -> Futures:
         """As many futures as the tolerance needs or the usual work buys."""
-        loop = self._loop
+        loop: FloorSampler = self._loop
+        if (
+            vectorised
+            and self._has_all
+            and SUPPORTS.covers(self._snapshot)
+            and suits_vector_line(loop.flat, self._snapshot, tolerance or USUAL_ERROR)
+        ):
+            loop = VectorBacklog(loop.flat, loop.state)
         rows = sample_futures(
             loop,
             self._totals,
@@ -60,7 +71,8 @@ class AllOrders:
         A future has the same random numbers under any moves. An end past the horizon may be inf.
         If the work passes `limit`, the futures are left unfinished and must not be read.
         """
-        self._loop.plan(moves, horizon)
+        self._loop.plan(moves)
+        self._loop.horizon = horizon
         rows = np.zeros((len(futures), self.width), self._loop.dtype)
         work = self._loop.run(seed, futures.start, rows, self._totals, limit)
         return self._loop.futures(rows), work

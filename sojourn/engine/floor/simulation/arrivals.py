@@ -9,15 +9,21 @@ from math import inf, isnan
 from sojourn.engine.floor.simulation import orders
 from sojourn.engine.floor.simulation.floor_arrays import LEAVES_THE_FLOOR, NONE
 from sojourn.engine.floor.simulation.opening_state import NOT_YET_PLACED
-from sojourn.engine.floor.simulation.workspace import NEEDS_ORDERS, Future, book, cancel, stop
+from sojourn.engine.floor.simulation.workspace import (
+    NEEDS_ORDERS,
+    Future,
+    book,
+    cancel,
+    draw,
+    stop,
+)
 from sojourn.engine.sampling.compiled import helper
-from sojourn.engine.sampling.draws import draw
 
 
 @helper
 def book_next(future: Future, now: float) -> None:
     whole, rates, status = future.floor.whole[0], future.schedule.rates, future.space.status[0]
-    gap = draw(future.tables, whole.gap_table, future.space.streams[-1:])
+    gap = draw(future, whole.gap_table, future.space.streams[-1:])
     gap *= whole.gap_scale * future.space.status[0].pace
     while True:
         rate, ends_at = rates[status.rate_step].value, rates[status.rate_step + 1].time
@@ -40,7 +46,7 @@ def arrive(future: Future, now: float) -> int:
     entry = orders.choose(future, future.floor.whole[0].entry_choice, space.streams[-1:])
     if entry == LEAVES_THE_FLOOR:
         return NONE
-    if status.on_the_floor == space.orders.size:
+    if status.on_the_floor == space.orders.size and not future.floor.whole[0].orders_are_alike:
         stop(space, NEEDS_ORDERS)
         return NONE
     status.on_the_floor += 1

@@ -29,11 +29,11 @@ from sojourn.engine.floor.simulation.workspace import (
     Future,
     Workspace,
     cancel,
+    draw,
     stop,
 )
 from sojourn.engine.sampling import agenda
 from sojourn.engine.sampling.compiled import helper, kernel, routine
-from sojourn.engine.sampling.draws import draw
 from sojourn.engine.sampling.references import refer_to
 from sojourn.engine.sampling.tables import Tables
 
@@ -241,7 +241,8 @@ def _serve(future: Future, slot: int, here: int, now: float) -> None:
     if station.least > 1:
         queues.note_batch_taken(future, here)
     rule = orders.rule_for(future, here, first)
-    service = draw(future.tables, rule.table, space.streams[here:]) * future.space.status[0].pace
+    stream = space.order_streams[first:] if station.most == 1 else space.streams[here:]
+    service = draw(future, rule.table, stream) * future.space.status[0].pace
     orders.begin_service(
         future, slot, here, first, now, service * (rule.scale + rule.per_size * size), True
     )

@@ -48,7 +48,9 @@ CHOICE = record("target", "threshold")
 # Level 0 goes first. A size is `size` times a draw from `size_table`, if there is one.
 CLASS = record("level size_table", "size due")
 # The rest of the floor, in one row.
-WHOLE = record("class_choice entry_choice gap_table", "gap_scale pace_sigma")
+WHOLE = record(
+    "class_choice entry_choice gap_table orders_are_alike", "gap_scale mean_gap pace_sigma"
+)
 
 
 class FloorArrays(NamedTuple):
@@ -86,6 +88,15 @@ class FlatFloor:
         servers = inf if entry.unlimited else entry.servers
         flooded = self.gaps and 0 < self.gaps.mean * servers < entry.service.mean / 2
         return ("arrivals", "rate") if flooded else ("stations",)
+
+    @property
+    def _orders_are_alike(self) -> bool:
+        """Whether an untracked order is no more than a place in a queue, wherever it goes."""
+        plain = (
+            self.site.keeps_order(i) and not (s.waves or s.unlimited)
+            for i, s in zip(self.kept, self.stations, strict=True)
+        )
+        return not self.site.classes and all(plain)
 
     def _tabulated(self) -> tuple[Tables, dict[Law, tuple[int, float]]]:
         classes = self.site.all_classes
@@ -125,7 +136,9 @@ class FlatFloor:
             self._choice(dict(enumerate(each.share for each in classes))),
             self._choice(self._renumbered(self.site.entries)),
             table,
+            self._orders_are_alike,
             scale / self.gaps.mean if self.gaps else 0.0,  # so that gaps have a mean of 1
+            self.gaps.mean / self.unit if self.gaps else 0.0,
             sqrt(log1p(self.site.pace_cv**2)),
         )
         return FloorArrays(

@@ -6,13 +6,14 @@ from sys import maxsize
 import numpy as np
 
 from sojourn.engine.floor.floor import Floor
+from sojourn.engine.floor.simulation import vector_line, vector_network
+from sojourn.engine.floor.simulation.event_sampler import EventLoop, Starved
 from sojourn.engine.floor.simulation.floor_arrays import FlatFloor
+from sojourn.engine.floor.simulation.floor_sampler import FloorSampler
 from sojourn.engine.floor.simulation.opening_state import opening_state
-from sojourn.engine.floor.simulation.sampler import EventLoop, Starved
-from sojourn.engine.floor.simulation.vector_line import SUPPORTS, VectorLine, suits_vectors
 from sojourn.engine.floor.simulation.workspace import SERVICES, TOTALS, VISITS, WAITS
 from sojourn.engine.forecast import Forecast, StationTime
-from sojourn.engine.laws.distribution import Distribution, sampling_error
+from sojourn.engine.laws.distribution import Distribution
 from sojourn.engine.laws.pace import paced
 from sojourn.engine.refusal import Caveat, Refusal
 from sojourn.engine.sampling.budget import (
@@ -21,6 +22,7 @@ from sojourn.engine.sampling.budget import (
     USUAL_FUTURES,
     Sampler,
     sample_futures,
+    stated_error,
     wide_error,
 )
 
@@ -32,11 +34,16 @@ def simulated_forecast(
 ) -> Forecast:
     """Forecast any floor. `vectorised=False` keeps a line on the event loop, to compare the two."""
     flat = flatten(floor)
+    error, loop = tolerance or USUAL_ERROR, None
     sampler: Sampler
-    if vectorised and SUPPORTS.covers(floor) and suits_vectors(floor, tolerance or USUAL_ERROR):
-        sampler, loop = VectorLine(floor, flat), None
+    if (
+        vectorised
+        and vector_line.SUPPORTS.covers(floor)
+        and vector_line.suits_vector_line(flat, floor.snapshot, error)
+    ):
+        sampler = vector_line.VectorLine(floor, flat)
     else:
-        sampler = loop = event_loop(floor, flat, note_closures=True)
+        sampler = loop = sampler_for(floor, flat, error if vectorised else None)
     totals = np.zeros((len(flat.kept), TOTALS))
     waiting = sum(floor.others[index].queue for index in flat.kept) + len(floor.listed)
     ends = sample_futures(
@@ -51,7 +58,10 @@ def simulated_forecast(
     futures = None
     if loop and loop.details > 1:
         futures, ends = loop.futures(ends.copy()), ends[:, 0]
-    done, undone = when_done(floor, ends, tolerance, flat.unit, starved=bool(loop and loop.starved))
+    error = stated_error(ends, sampler.block)
+    done, undone = when_done(
+        floor, ends, error, tolerance, flat.unit, starved=bool(loop and loop.starved)
+    )
     means = totals / ends.size
     means[:, WAITS:] *= flat.unit
     # A last service that has yet to begin adds its own mean and nothing else, so its noise can be
@@ -68,7 +78,7 @@ def simulated_forecast(
         done if loop else paced(done, floor.pace_cv),
         "simulation",
         tuple(StationTime(*times.get(index, ())) for index in range(len(floor.stations))),
-        wide_error(sampling_error(ends.size), tolerance) + undone,
+        wide_error(error, tolerance) + undone,
         futures,
     )
 
@@ -79,10 +89,22 @@ def flatten(floor: Floor) -> FlatFloor:
     return FlatFloor(floor.snapshot, kept, arrivals=floor.can_be_overtaken)
 
 
-def event_loop(
-    floor: Floor, flat: FlatFloor, *, note_closures: bool, refuse_starved: bool = True
-) -> EventLoop:
+def sampler_for(
+    floor: Floor,
+    flat: FlatFloor,
+    error: float | None,
+    *,
+    note_closures: bool = True,
+    refuse_starved: bool = True,
+) -> FloorSampler:
+    """The quickest that is well within this error. With none, it is the event loop."""
     state = opening_state(flat, floor.snapshot, floor.snapshot.places, [floor.number], floor.others)
+    if (
+        error
+        and vector_network.SUPPORTS.covers(floor)
+        and vector_network.suits_vector_network(floor, flat, error)
+    ):
+        return vector_network.VectorNetwork(flat, state, note_closures=note_closures)
     most_starved = int(_NEGLIGIBLE * USUAL_FUTURES) if refuse_starved else maxsize
     return EventLoop(flat, state, note_closures=note_closures, most_starved=most_starved)
 
@@ -90,6 +112,7 @@ def event_loop(
 def when_done(
     floor: Floor,
     ends: np.ndarray,
+    error: float,
     tolerance: float | None,
     unit: float = 1.0,
     *,
@@ -97,11 +120,10 @@ def when_done(
 ) -> tuple[Distribution, tuple[Caveat, ...]]:
     """The distribution of the order's ends, a few of which may be infinite."""
     if not (undone := float(np.isinf(ends).mean())):
-        return Distribution.from_samples(ends, unit), ()
+        return replace(Distribution.from_samples(ends, unit), error=error), ()
     caveat = _never_done(floor, undone, tolerance, starved)
     done = Distribution.from_samples(ends[np.isfinite(ends)], unit)
-    error = sampling_error(ends.size) + undone
-    return replace(done, error=error, resolution=done.resolution + 5 * undone), (caveat,)
+    return replace(done, error=error + undone, resolution=done.resolution + 5 * undone), (caveat,)
 
 
 def _never_done(floor: Floor, share: float, tolerance: float | None, starved: bool) -> Caveat:

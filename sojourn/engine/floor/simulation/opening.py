@@ -1,28 +1,29 @@
 """The start of a future: the floor as it is now, with all that is unknown about it drawn."""
 
-from math import cos, exp, inf, log, pi, sqrt
+from math import inf
 
 import numpy as np
 
 from sojourn.engine.floor.simulation import arrivals, orders, queues, workers
 from sojourn.engine.floor.simulation.floor_arrays import BY_LEVEL, NONE
 from sojourn.engine.floor.simulation.opening_state import HELD, NOT_YET_PLACED, QUEUED, UNKNOWN_AGE
-from sojourn.engine.floor.simulation.workspace import GOING, Future, book
+from sojourn.engine.floor.simulation.workspace import GOING, Future, book, draw, uniform
 from sojourn.engine.sampling import agenda
 from sojourn.engine.sampling.compiled import helper, routine
-from sojourn.engine.sampling.draws import draw, draw_remaining, set_age_terms
-from sojourn.engine.sampling.streams import below, restart, uniform
+from sojourn.engine.sampling.draws import pace_at, remaining_at, set_age_terms
+from sojourn.engine.sampling.streams import branch, restart
+from sojourn.engine.sampling.vectors import LANES
 
 
 @routine
 def open_floor(future: Future, seed: int, index: int) -> None:
     space, state, status = future.space, future.state, future.space.status[0]
     for number in range(space.streams.size):
-        restart(space.streams[number:], seed, index * 128 + number)
+        restart(space.streams[number:], seed, index // LANES * 128 + number)
+    status.lane = index % LANES
     status.pace, sigma, stream = 1.0, future.floor.whole[0].pace_sigma, space.streams[-1:]
     if sigma:
-        normal = sqrt(-2 * log(uniform(stream))) * cos(2 * pi * uniform(stream))
-        status.pace = exp(sigma * normal - sigma**2 / 2)
+        status.pace = pace_at(sigma, uniform(future, stream), uniform(future, stream))
     status.stop, status.awaited, status.free_order = GOING, status.columns, NONE
     status.fresh_order = status.on_the_floor = state.parts.size
     status.arrivals = status.tickets = status.rate_step = status.pause_step = 0
@@ -58,9 +59,11 @@ def _describe_parts(future: Future) -> None:
         order, number = space.orders[part], state.parts[part].order
         progress = space.progress[number]
         order.tracked, order.copies, order.queued_at, order.idle = number, 1, NONE, 0.0
+        order.column, order.join = state.tracked[number].column, state.tracked[number].join
         order.empty_before = 0.0
         if progress.parts_out:
             first = space.orders[progress.first_part]
+            branch(space.order_streams[part:], space.streams[-2:])
             order.order_class, order.size, order.deadline = (
                 first.order_class,
                 first.size,
@@ -115,7 +118,9 @@ def _next_unlisted(future: Future, left: int, by_class: bool) -> int:
     """Of a queue that is counted by class, each order still to stand is as likely to be next."""
     space, order_class = future.space, NONE
     if by_class:
-        order_class = _draw_class(space.class_counts, below(space.streams[-2:], left))
+        order_class = _draw_class(
+            space.class_counts, int(uniform(future, space.streams[-2:]) * (left))
+        )
         count = space.class_counts[order_class]
         count.orders -= 1
         part = count.first_part
@@ -148,14 +153,14 @@ def _resume_service(future: Future, row: int) -> None:
     for _ in range(in_hand.untracked):
         number = orders.create(future, NONE, 0.0, space.streams[-2:])
         space.orders[number].next, first, size = first, number, size + space.orders[number].size
-    rule, stream = orders.rule_for(future, here, first), space.streams[here:]
+    rule, stream = orders.rule_for(future, here, first), space.order_streams[first:]
     scale = rule.scale + rule.per_size * size
     if in_hand.age == UNKNOWN_AGE:
-        left = draw(future.tables, rule.table + 1, stream)
+        left = draw(future, rule.table + 1, stream)
     else:
         if not in_hand.has_terms:
             set_age_terms(future.tables, rule.table, in_hand.age / scale, state.ages, row)
-        left = draw_remaining(future.tables, rule.table, state.ages, row, stream)
+        left = remaining_at(future.tables, rule.table, state.ages, row, uniform(future, stream))
     orders.begin_service(
         future,
         workers.occupy(space, in_hand.team),

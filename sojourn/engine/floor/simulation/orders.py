@@ -1,13 +1,20 @@
 """An order in a future: its class, size and deadline, where it goes next, and when it is done."""
 
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 from sojourn.engine.floor.simulation.floor_arrays import LEAVES_THE_FLOOR, NONE
-from sojourn.engine.floor.simulation.workspace import SERVICES, VISITS, Future, Workspace, book
+from sojourn.engine.floor.simulation.workspace import (
+    SERVICES,
+    VISITS,
+    Future,
+    Workspace,
+    book,
+    draw,
+    uniform,
+)
 from sojourn.engine.sampling.compiled import helper
-from sojourn.engine.sampling.draws import draw
-from sojourn.engine.sampling.streams import Stream, uniform
+from sojourn.engine.sampling.streams import Stream, branch
 
 _NEVER_DONE = 2**40  # more parts outstanding than can ever come in
 
@@ -17,7 +24,7 @@ def choose(future: Future, row: int, stream: Stream) -> int:
     """Draw among the choices that start at this row."""
     choices = future.floor.choices
     if choices[row].threshold < 1:
-        chance = uniform(stream)
+        chance = uniform(future, stream)
         row += choices[row].threshold <= chance
         while choices[row].threshold <= chance:
             row += 1
@@ -34,29 +41,33 @@ def create(future: Future, order_class: int, clock: float, stream: Stream) -> in
     else:
         status.free_order = space.orders[number].next
     order = space.orders[number]
-    order.tracked, order.copies = NONE, 1
-    describe(future, number, order_class, clock, stream)
+    order.tracked, order.column, order.join, order.copies = NONE, NONE, NONE, 1
+    describe(future, number, order_class, nan, clock, stream)
     return int(number)
 
 
 @helper
-def describe(future: Future, number: int, order_class: int, clock: float, stream: Stream) -> None:
-    """Give an order its class, drawn if it is NONE, and that class's size and deadline."""
+def describe(
+    future: Future, number: int, order_class: int, size: float, clock: float, parent: Stream
+) -> None:
+    """Give an order its class, size and deadline. A class of NONE and a size of NaN are drawn."""
+    stream = future.space.order_streams[number:]
+    branch(stream, parent)
     if order_class == NONE:
         order_class = choose(future, future.floor.whole[0].class_choice, stream)
     order, usual = future.space.orders[number], future.floor.classes[order_class]
     order.order_class, order.size, order.deadline = order_class, usual.size, clock + usual.due
-    if usual.size_table != NONE:
-        order.size *= draw(future.tables, usual.size_table, stream)
+    if not isnan(size):
+        order.size = size
+    elif usual.size_table != NONE:
+        order.size *= draw(future, usual.size_table, stream)
 
 
 @helper
 def describe_tracked(future: Future, part: int) -> None:
     """What the request says of the order holds, and the rest is drawn."""
     order, given = future.space.orders[part], future.state.tracked[future.state.parts[part].order]
-    describe(future, part, given.order_class, 0.0, future.space.streams[-2:])
-    if not isnan(given.size):
-        order.size = given.size
+    describe(future, part, given.order_class, given.size, 0.0, future.space.streams[-2:])
     if not isnan(given.deadline):
         order.deadline = given.deadline
 
@@ -72,8 +83,7 @@ def discard(space: Workspace, number: int) -> None:
 
 @helper
 def is_wanted(future: Future, number: int) -> bool:
-    tracked = future.space.orders[number].tracked
-    return bool(tracked != NONE and future.state.tracked[tracked].column != NONE)
+    return bool(future.space.orders[number].column != NONE)
 
 
 @helper
@@ -95,7 +105,7 @@ def begin_service(
     book(space, slot, now + service)
     while number != NONE:
         order, route = space.orders[number], rule_for(future, here, number).first_route
-        order.bound_for = choose(future, route, space.streams[here:])
+        order.bound_for = choose(future, route, space.order_streams[number:])
         if is_wanted(future, number):
             _note_service(future, number, here, now + service, service, queued)
         number = order.next
@@ -112,7 +122,7 @@ def _note_service(
     if order.bound_for != LEAVES_THE_FLOOR:
         return
     status, progress = space.status[0], space.progress[order.tracked]
-    at = future.state.tracked[order.tracked].column * status.details
+    at = order.column * status.details
     if status.details > 1 and end >= progress.latest:
         future.space.ends[at + 1], future.space.ends[at + 2] = order.idle, here if queued else NONE
     progress.latest = max(progress.latest, end)
@@ -125,10 +135,9 @@ def _note_service(
 @helper
 def waits_for_other_parts(future: Future, number: int, here: int) -> bool:
     """At a split order's joining station, the last part to come stands for them all."""
-    tracked = future.space.orders[number].tracked
-    if tracked == NONE or future.state.tracked[tracked].join != here:
+    if future.space.orders[number].join != here:
         return False
-    progress = future.space.progress[tracked]
+    progress = future.space.progress[future.space.orders[number].tracked]
     if progress.parts_out:
         progress.parts_out -= 1
     return bool(progress.parts_out)

@@ -12,9 +12,8 @@ import numpy as np
 from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.simulation import orders
 from sojourn.engine.floor.simulation.floor_arrays import AT_RANDOM, BY_DEADLINE, BY_LEVEL, NONE
-from sojourn.engine.floor.simulation.workspace import Future, Workspace, book
+from sojourn.engine.floor.simulation.workspace import LONG_QUEUE, Future, Workspace, book, uniform
 from sojourn.engine.sampling.compiled import helper, lowest_bit, routine
-from sojourn.engine.sampling.streams import below
 
 _SAME_MOMENT = 1 + 1e-9
 
@@ -45,6 +44,9 @@ def join(future: Future, here: int, number: int, since: float) -> None:
     space, station, queue = future.space, future.floor.stations[here], future.space.queues[here]
     order, rank = space.orders[number], level_of(future, here, number)
     level = space.levels[station.first_level + rank]
+    if queue.length >= LONG_QUEUE and _lengthens_run(future, level.tail, number):
+        level.joined, queue.length = level.joined + 1, queue.length + 1
+        return
     if station.discipline == BY_LEVEL:
         if level.joined == level.taken:
             level.head = number
@@ -63,6 +65,19 @@ def join(future: Future, here: int, number: int, since: float) -> None:
 
 
 @helper
+def _lengthens_run(future: Future, last: int, number: int) -> bool:
+    """Where orders are alike, count one more in the last row, so a flood takes no memory."""
+    space = future.space
+    if not future.floor.whole[0].orders_are_alike or space.orders[number].copies > 1:
+        return False
+    if space.orders[last].tracked != NONE or space.orders[number].tracked != NONE:
+        return False
+    space.orders[last].copies += 1
+    orders.discard(space, number)
+    return True
+
+
+@helper
 def take(future: Future, here: int) -> int:
     """Remove the next order, from a queue that is not empty."""
     space, station, queue = future.space, future.floor.stations[here], future.space.queues[here]
@@ -70,7 +85,7 @@ def take(future: Future, here: int) -> int:
     if station.discipline != BY_LEVEL:
         entries = space.entries[queue.first_entry :]
         if station.discipline == AT_RANDOM:
-            at = below(space.streams[here:], queue.length + 1)
+            at = int(uniform(future, space.streams[here:]) * (queue.length + 1))
             number: int = entries[at].order
             entries[at].order = entries[queue.length].order
         else:

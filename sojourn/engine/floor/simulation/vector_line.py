@@ -9,6 +9,8 @@ nothing is stored, and later arrivals are drawn only while the order can still b
 Services are interchangeable, so the order is recognised downstream by its arrival time alone.
 """
 
+from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +19,25 @@ from sojourn.engine.arrays import Floats, Ints
 from sojourn.engine.floor.features import TEXTBOOK
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.floor.simulation.floor_arrays import FlatFloor, firsts, record
-from sojourn.engine.floor.station import Station
+from sojourn.engine.floor.simulation.precision import float32_will_do, ties_are_rare
+from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.sampling import vectors
 from sojourn.engine.sampling.budget import FEWEST_FUTURES, MOST_WORK
 from sojourn.engine.sampling.compiled import helper, kernel
-from sojourn.engine.sampling.draws import age_terms, draw_remaining
-from sojourn.engine.sampling.rows import Row, Rows, aligned_rows, draw_row, merge
+from sojourn.engine.sampling.draws import age_terms
+from sojourn.engine.sampling.rows import (
+    Row,
+    Rows,
+    aligned_rows,
+    draw_remaining_row,
+    draw_row,
+    merge,
+)
 from sojourn.engine.sampling.streams import Stream, new_stream, restart
 from sojourn.engine.sampling.tables import Tables
 from sojourn.engine.sampling.vectors import LANES, filled, load, store
 
-SUPPORTS = TEXTBOOK
+SUPPORTS = replace(TEXTBOOK, floor=TEXTBOOK.floor | {"listed", "listed_as"})
 
 _NOT_YET = -1.0
 _IN_SERVICE = -1
@@ -59,50 +69,60 @@ class _Space(NamedTuple):
     stream: Stream
 
 
-def suits_vectors(floor: Floor, error: float) -> bool:
+def suits_vector_line(flat: FlatFloor, snapshot: Snapshot, error: float) -> bool:
     """Whether the floor is a line that this path runs quickly, and well within this error."""
-    kept = sorted(floor.snapshot.bearing_on([floor.start]))
-    onward = [{following: 1.0} for following in kept[1:]] + [{}]
-    if [floor.routing.onward[index] for index in kept] != onward:
+    onward = [{following: 1.0} for following in flat.kept[1:]] + [{}]
+    widths = [station.servers for station in flat.stations]
+    if [snapshot.routing.onward[index] for index in flat.kept] != onward:
         return False
-    stations = [floor.stations[index] for index in kept]
-    widths = [station.servers for station in stations]
     if min(widths) == 0 or sum(widths) > _WIDEST * len(widths):
         return False
-    orders = clearing = passing = work = 0.0
-    for station in stations:
-        orders += station.queue + station.servers
-        clearing = max(clearing, station.service.mean * orders / station.servers)
-        passing += max((station.service.mean, *station.in_service))
-        work += orders * (_VISIT_WORK + _SERVER_WORK * station.servers) / LANES
-    grain = (clearing + passing + (floor.order.elapsed or 0)) * 2.0**-23
-    return work <= MOST_WORK / FEWEST_FUTURES and all(
-        min(station.service.mean, station.service.sd) > 20 * grain
-        and _chance_of_tie(station, grain, floor.order.elapsed is not None) < error / 4
-        for station in stations
+    orders = accumulate(
+        station.queue + station.servers + len(snapshot.orders) for station in flat.stations
+    )
+    work = sum(
+        n * (_VISIT_WORK + _SERVER_WORK * width) for n, width in zip(orders, widths, strict=True)
+    )
+    return (
+        work / LANES <= MOST_WORK / FEWEST_FUTURES
+        and float32_will_do(flat, snapshot)
+        and all(_is_staggered(snapshot, i) or ties_are_rare(snapshot, i, error) for i in flat.kept)
     )
 
 
-def _chance_of_tie(station: Station, grain: float, order_has_age: bool) -> float:
-    """Roughly, that another server ends just as the order's does. Vectors cannot rank the two."""
-    law = station.service
-    if law.largest_atom and (station.in_service or order_has_age):
-        return 1.0  # given an age, a small atom can be a large one
-    instant = 1 - float(law.survival(np.array(grain)))
-    return law.largest_atom * (1 + station.free) + instant**2
+def _is_staggered(snapshot: Snapshot, index: int) -> bool:
+    """Whether this is a fixed time whose services all begin at random moments, and so never tie."""
+    station, listed = snapshot.stations[index], [p for p in snapshot.places if p.station == index]
+    has_ages = station.in_service or any(place.in_hand for place in listed)
+    return station.service.largest_atom == 1 and not (
+        has_ages or (station.free and (station.queue or listed))
+    )
 
 
 class VectorLine:
     """Runs futures for `sample_futures`."""
 
-    batch = LANES
+    batch, block = LANES, 1
     dtype: type[np.floating] = np.float32
 
     def __init__(self, floor: Floor, flat: FlatFloor) -> None:
         others, tables = [floor.others[index] for index in flat.kept], flat.tables
-        stations = np.array(
-            [(s.servers, s.queue, s.busy, len(s.in_service), 0, 0, 0, 0) for s in others], _STATION
+        # On a line the other listed orders are like any others, so they are counted back in.
+        queues, known_ages = [s.queue for s in others], [list(s.in_service) for s in others]
+        for place in floor.snapshot.places:
+            if (
+                place.order != floor.number
+                and (here := flat.numbers.get(place.station)) is not None
+            ):
+                if place.in_hand:
+                    known_ages[here].append(place.in_hand.age or 0.0)
+                else:
+                    queues[here] += 1
+        stations = np.zeros(len(others), _STATION)
+        stations["servers"], stations["unknown_ages"] = zip(
+            *((s.servers, s.busy) for s in others), strict=True
         )
+        stations["queue"], stations["known_ages"] = queues, list(map(len, known_ages))
         servers, start, ahead = stations["servers"], flat.numbers[floor.start], floor.ahead
         stations["first_age"], stations["first_server"] = (
             firsts(stations["known_ages"]),
@@ -112,15 +132,15 @@ class VectorLine:
             flat.arrays.rules["table"],
             flat.arrays.rules["scale"],
         )
-        known = [(station.service, station.in_service) for station in others]
+        known = [(station.service, each) for station, each in zip(others, known_ages, strict=True)]
         if (elapsed := floor.order.elapsed) is not None:
-            known.append((others[start].service, (elapsed,)))
+            known.append((others[start].service, [elapsed]))
             ahead = _IN_SERVICE
         ages = np.concatenate(
             [age_terms(law, each, tables, flat.table_of(law)) for law, each in known]
         )
         (whole,) = flat.arrays.whole
-        gap_scale = float(whole["gap_scale"] * flat.gaps.mean / flat.unit) if flat.gaps else 0.0
+        gap_scale = float(whole["gap_scale"] * whole["mean_gap"])
         self._arguments = (
             _Line(stations, ages, int(whole["gap_table"]), gap_scale, start, ahead),
             tables,
@@ -189,10 +209,15 @@ def _open(line: _Line, tables: Tables, space: _Space) -> float:
                 end = draw_row(tables, station.table + 1, station.scale, space.stream)
             else:
                 row = station.first_age + server if server < others else line.ages.shape[0] - 1
-                for lane in range(LANES):
-                    left = draw_remaining(tables, station.table, line.ages, row, space.stream)
-                    space.scratch[lane] = left * station.scale
-                end = load(space.scratch, 0)
+                end = draw_remaining_row(
+                    tables,
+                    station.table,
+                    station.scale,
+                    line.ages,
+                    row,
+                    space.stream,
+                    space.scratch,
+                )
             if server == others:
                 store(space.arrived, here * LANES, filled(0.0))
                 store(space.arrived, (here + 1) * LANES, end)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.engine.arrays import Floats, Ints
 from sojourn.engine.floor.simulation.floor_arrays import (
@@ -24,9 +25,11 @@ from sojourn.engine.floor.simulation.schedule import Schedule
 from sojourn.engine.refusal import TooMuchWork
 from sojourn.engine.sampling import agenda
 from sojourn.engine.sampling.compiled import helper
+from sojourn.engine.sampling.draws import draw_in_block, uniform_in_block
 from sojourn.engine.sampling.streams import Stream
-from sojourn.engine.sampling.tables import Tables
+from sojourn.engine.sampling.tables import Tables, shuffled_strata
 
+LONG_QUEUE = 64  # beyond this, orders that are alike are counted and not listed
 _MOST_BYTES = 300 * 2**20
 
 # The kinds of event. Those at one moment are taken in this order, and only then does work start.
@@ -42,7 +45,7 @@ VISITS, WAITS, SERVICES, WAVE_WAITS, CLOSED_WAITS = range(TOTALS := 5)
 # together, and whose classes are not yet drawn. `idle` is the wait so far for waves and for people,
 # and `empty_before` its station's `empty_for` as it joined the queue.
 ORDER = record(
-    "next tracked copies order_class queued_at bound_for",
+    "next tracked column join copies order_class queued_at bound_for",
     "size deadline joined_at idle empty_before",
 )
 PROGRESS = record("parts_out first_part", "latest")
@@ -65,7 +68,7 @@ SLOT = record("kind rank station team orders began", "due")
 STATUS = record(
     "columns details arrival_slot staff_slot first_move_slot stop awaited starved "
     "fresh_order free_order on_the_floor arrivals tickets next_change rate_step pause_step "
-    "teams_called crews_called",
+    "teams_called crews_called lane",
     "horizon pace",
 )
 
@@ -105,9 +108,12 @@ class Workspace(NamedTuple):
     ended: Ints  # the slots whose services end at one moment
     class_counts: np.ndarray  # of the queue that is being filled
     called: Ints  # a stack of the stations whose own servers may have work to start
-    # A stream for each station, so that its n-th service is the same under any staffing. The last
-    # two are for the orders here now, and for later ones.
+    # Each order has its own random numbers, so that it is the same order in each future of a block,
+    # and under any staffing. They branch from `streams`: one for each station, then one for the
+    # orders here now, and one for later orders.
     streams: Stream
+    order_streams: Stream
+    strata: NDArray[np.float32]
     totals: Floats  # [station, total]
     ends: Floats  # by wanted order, with any details
 
@@ -151,13 +157,17 @@ def new_workspace(
 
     present = state.parts.size + state.queues["untracked"].sum() + state.in_hand["untracked"].sum()
     orders = int(present) + room.orders
+    if flat.arrays.whole["orders_are_alike"][0]:
+        # The most rows that can be in use: in service, in each queue's front, and between parts.
+        orders += slots.size + (LONG_QUEUE + 2) * stations.size + 2 * state.parts.size
     entries = orders * (stations["discipline"] != BY_LEVEL)
     queues["first_entry"] = firsts(entries)
-    if slots.size > agenda.MAX_SLOTS or 80 * orders + 16 * entries.sum() > _MOST_BYTES:
+    if slots.size > agenda.MAX_SLOTS or ORDER.itemsize * orders + 16 * entries.sum() > _MOST_BYTES:
         raise TooMuchWork(
             f"A future of this floor holds {orders:,} orders and {servers.size:,} servers, which "
             f"is "
-            "beyond the limit on memory. Look for a rate or a mean in the wrong unit.",
+            "beyond the limit on memory. Look for an overloaded station, or a rate or a mean in "
+            "the wrong unit.",
             *flat.blame,
         )
     return Workspace(
@@ -177,6 +187,8 @@ def new_workspace(
         class_counts=state.counts[0].copy(),
         called=np.zeros(stations.size, np.int64),
         streams=np.zeros(stations.size + 2, np.uint64),
+        order_streams=np.zeros(orders, np.uint64),
+        strata=shuffled_strata(),
         ends=np.zeros(width),
         totals=np.zeros((stations.size, TOTALS)),
     )
@@ -210,6 +222,16 @@ def _teams(
     teams["closed_now"][never] = CLOSED_FOR_GOOD
     teams["first_slot"] = firsts(teams["slots"])
     return teams, np.concatenate(posts)
+
+
+@helper
+def draw(future: Future, table: int, stream: Stream) -> float:
+    return draw_in_block(future.tables, table, stream, future.space.status[0].lane)
+
+
+@helper
+def uniform(future: Future, stream: Stream) -> float:
+    return uniform_in_block(future.space.strata, stream, future.space.status[0].lane)
 
 
 @helper

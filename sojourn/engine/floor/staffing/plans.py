@@ -127,12 +127,8 @@ def _workloads(snapshot: Snapshot, only: int | None) -> Floats:
         orders[[here not in on_its_way for here in range(size)]] = 0
         for place in own:
             orders[place.station] = (place.ahead or 0) + 1
-    flows = np.eye(size)
-    for here, routes in enumerate(snapshot.routing.onward):
-        for there, share in routes.items():
-            flows[there, here] -= share
     means = np.array([_work_for_one(snapshot, station) for station in snapshot.stations])
-    return np.asarray(np.linalg.solve(flows, orders) * means, float)
+    return np.asarray(snapshot.routing.visits(orders.astype(float)) * means)
 
 
 def _work_for_one(snapshot: Snapshot, station: Station) -> float:

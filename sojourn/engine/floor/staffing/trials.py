@@ -15,6 +15,7 @@ from sojourn.engine.floor.simulation import AllOrders
 from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.floor.staffing.plans import Plan
 from sojourn.engine.refusal import Refusal, TooMuchWork
+from sojourn.engine.rounding import rounded_up
 from sojourn.engine.sampling.budget import MOST_ENDS, MOST_WORK
 
 # Work beside the event loop's, in nominal nanoseconds.
@@ -54,7 +55,7 @@ class Estimate(NamedTuple):
 
     @property
     def is_positive(self) -> bool:
-        return self.value > self.error
+        return self.value > rounded_up(self.error, 2)  # as it is shown
 
 
 class Trials:
