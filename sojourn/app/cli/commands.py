@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -24,9 +24,17 @@ ModelFolder = Annotated[
         help="The folder of NAME.json models. Default: the packaged examples.",
     ),
 ]
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="The log, or - for standard input.")]
+LogFiles = Annotated[
+    list[Path], typer.Argument(metavar="LOG...", help="The log's files, or - for standard input.")
+]
 Columns = Annotated[
-    list[str] | None, typer.Option(metavar="ROLE=HEADER", help="Name a column. May be repeated.")
+    list[str] | None,
+    typer.Option(
+        metavar="ROLE=HEADER", help="Name a column, by header or position. May be repeated."
+    ),
+]
+Attributes = Annotated[
+    list[str] | None, typer.Option(metavar="HEADER", help="Read this column too. May be repeated.")
 ]
 Stations = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="Keep only this station. May be repeated.")
@@ -46,7 +54,13 @@ Route = Annotated[
 CalendarFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A floor's working hours, as a JSON calendar.")
 ]
-_READING = ("column", "station", "dates", "timezone", "encoding", "sheet", "route")
+_READING = ("column", "attribute", "station", "dates", "timezone", "encoding", "sheet")
+
+
+def _reading(context: typer.Context) -> dict[str, Any]:
+    """The flags that say how to read a log, which three commands share."""
+    flags = {name: context.params[name] for name in _READING}
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in flags.items()}
 
 
 def _show_version(asked: bool) -> None:
@@ -90,11 +104,36 @@ for _route in ("promise", "backlog", "staffing", "wait"):
 
 
 @cli.command()
+def inspect(
+    context: typer.Context,
+    logs: LogFiles,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print it as POST /inspect does.")
+    ] = False,
+    column: Columns = None,
+    attribute: Attributes = None,
+    station: Stations = None,
+    dates: Dates = None,
+    timezone: Timezone = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Show how an event log is read: its layout, each column's role, and its stations."""
+    from sojourn.app.cli import learn
+    from sojourn.app.cli.files import problems_reported
+
+    with problems_reported():
+        learn.inspect(logs, _reading(context), as_json=as_json)
+
+
+@cli.command()
 def fit(
-    log: LogFile,
+    context: typer.Context,
+    logs: LogFiles,
     out: Annotated[Path | None, typer.Option(help="Write the model here, atomically.")] = None,
     time_unit: Annotated[str, typer.Option(help="The model's time unit.")] = "seconds",
     column: Columns = None,
+    attribute: Attributes = None,
     station: Stations = None,
     dates: Dates = None,
     timezone: Timezone = None,
@@ -107,22 +146,25 @@ def fit(
     from sojourn.app.cli import learn
     from sojourn.app.cli.files import problems_reported
 
-    given = dict(
-        zip(_READING, (column, station, dates, timezone, encoding, sheet, route), strict=True)
-    )
     with problems_reported():
-        learn.fit(log, given | {"time_unit": time_unit, "calendar": calendar}, out)
+        learn.fit(
+            logs,
+            _reading(context) | {"route": route, "time_unit": time_unit, "calendar": calendar},
+            out,
+        )
 
 
 @cli.command()
 def backtest(
-    log: LogFile,
+    context: typer.Context,
+    logs: LogFiles,
     start: Annotated[str, typer.Option("--from", metavar="DATE", help="Forecast from here on.")],
     until: Annotated[str | None, typer.Option(metavar="DATE", help="Stop before this.")] = None,
     predictions: Annotated[Path | None, typer.Option(help="Write each forecast as CSV.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML page.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
     column: Columns = None,
+    attribute: Attributes = None,
     station: Stations = None,
     dates: Dates = None,
     timezone: Timezone = None,
@@ -135,12 +177,14 @@ def backtest(
     from sojourn.app.cli import learn
     from sojourn.app.cli.files import problems_reported
 
-    given = dict(
-        zip(_READING, (column, station, dates, timezone, encoding, sheet, route), strict=True)
-    )
     with problems_reported():
         learn.backtest(
-            log, given | {"calendar": calendar}, (start, until), predictions, report, workers
+            logs,
+            _reading(context) | {"route": route, "calendar": calendar},
+            (start, until),
+            predictions,
+            report,
+            workers,
         )
 
 

@@ -1,7 +1,8 @@
-"""The work of `sojourn fit` and `sojourn backtest`."""
+"""The work of `sojourn inspect`, `fit` and `backtest`."""
 
 import json
 import os
+from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,18 @@ from rich.progress import Progress
 from rich.table import Column, Table
 
 from sojourn.app.cli.files import check_outputs, read_file, show, write_atomically
+from sojourn.app.cli.inspection import in_brief, in_full
 from sojourn.app.learning.backtest.plan import plan_backtest
 from sojourn.app.learning.backtest.predictions import predictions_csv
 from sojourn.app.learning.backtest.report import report_html
 from sojourn.app.learning.backtest.run import run_backtest
 from sojourn.app.learning.backtest.summary import HEADINGS, scope, score_rows
 from sojourn.app.learning.fit.model import fitted_model
-from sojourn.app.learning.fit.options import FitOptions
+from sojourn.app.learning.fit.options import FitOptions, ReadOptions
+from sojourn.app.learning.inspection import inspect_files, inspect_log
 from sojourn.app.logs.options import FILE_LIMITS
-from sojourn.app.logs.read import Log, read_log
+from sojourn.app.logs.read import Log, read_files
+from sojourn.app.schema.problems import Problem
 from sojourn.app.schema.reading.documents import MAX_DOCUMENT_BYTES
 from sojourn.app.schema.reading.validation import validated
 from sojourn.engine.refusal import Refusal
@@ -28,9 +32,20 @@ from sojourn.engine.refusal import Refusal
 _MOST_WORKERS = 8  # each holds a copy of the log
 
 
-def fit(path: Path, given: dict[str, Any], out: Path | None) -> None:
-    _check_outputs(path, given, out)
-    log, options = _read(path, given)
+def inspect(paths: list[Path], given: dict[str, Any], *, as_json: bool) -> None:
+    options = validated(ReadOptions, {name: v for name, v in given.items() if v is not None})
+    inspection = inspect_files(_files(paths), options.for_reading(), FILE_LIMITS)
+    if as_json:
+        show(inspection.model_dump_json(indent=2))
+    else:
+        show("\n".join(map(_printable, in_full(inspection))))
+    if inspection.refusal:
+        raise Problem(422, inspection.refusal)
+
+
+def fit(paths: list[Path], given: dict[str, Any], out: Path | None) -> None:
+    _check_outputs(paths, given, out)
+    log, options, _ = _read(paths, given)
     model = fitted_model(log, options.route, options.time_unit, options.calendar)
     for warning in model["fit"]["warnings"]:
         _tell(warning["message"])
@@ -42,15 +57,15 @@ def fit(path: Path, given: dict[str, Any], out: Path | None) -> None:
 
 
 def backtest(
-    path: Path,
+    paths: list[Path],
     given: dict[str, Any],
     period: tuple[str, str | None],
     predictions: Path | None,
     report: Path | None,
     workers: int | None,
 ) -> None:
-    _check_outputs(path, given, predictions, report)
-    log, options = _read(path, given)
+    _check_outputs(paths, given, predictions, report)
+    log, options, reading = _read(paths, given)
     start = _moment(period[0], log.zone, "from")
     end = _moment(period[1], log.zone, "until") if period[1] else None
     plan = plan_backtest(log, options, start, end)
@@ -74,36 +89,40 @@ def backtest(
         write_atomically(predictions, predictions_csv(result, ids))
     if report:
         stations = f"Stations: {', '.join(log.events.stations)}."
-        notes = [*_notes(log), *plan.notes, stations]
-        write_atomically(report, report_html(result, path.name, notes))
+        title = ", ".join(path.name for path in paths)
+        write_atomically(report, report_html(result, title, [*reading, *plan.notes, stations]))
 
 
-def _check_outputs(path: Path, given: dict[str, Any], *outputs: Path | None) -> None:
-    for source in filter(None, (path, given.get("calendar"))):
+def _check_outputs(paths: list[Path], given: dict[str, Any], *outputs: Path | None) -> None:
+    for source in filter(None, (*paths, given.get("calendar"))):
         check_outputs(source, *outputs)
 
 
-def _read(path: Path, given: dict[str, Any]) -> tuple[Log, FitOptions]:
+def _read(paths: list[Path], given: dict[str, Any]) -> tuple[Log, FitOptions, list[str]]:
+    """The log, the options, and what the user was told of the reading."""
     if calendar := given.get("calendar"):
         given = given | {"calendar": read_file(calendar, MAX_DOCUMENT_BYTES)}
     options = validated(FitOptions, {name: v for name, v in given.items() if v is not None})
-    log = read_log(read_file(path, FILE_LIMITS.unpacked_bytes), options.for_reading())
-    for note in _notes(log):
+    log = read_files(_files(paths), options.for_reading())
+    notes = [*in_brief(inspect_log(log)), *(note.message for note in log.notes)]
+    for note in notes:
         _tell(note)
-    return log, options
+    return log, options, notes
 
 
-def _notes(log: Log) -> list[str]:
-    notes = [f"Read {log.rows:,} rows, and used {len(log.events):,}."]
-    for rows in log.set_aside:
-        lines = ", ".join(map(str, rows.lines)) + (", …" if rows.count > len(rows.lines) else "")
-        notes.append(f"Set aside {rows.count:,}: {rows.message} Lines {lines}.")
-    return notes + [note.message for note in log.notes]
+def _files(paths: list[Path]) -> Iterator[tuple[str, bytes]]:
+    if len({*paths}) < len(paths):
+        raise Refusal("A file is named twice. Give each once.")
+    return ((path.name, read_file(path, FILE_LIMITS.unpacked_bytes)) for path in paths)
 
 
 def _tell(note: str) -> None:
-    # Escape control characters, so that a log's text cannot send commands to the terminal.
-    show("".join(c if c.isprintable() else ascii(c)[1:-1] for c in note), error=True)
+    show(_printable(note), error=True)
+
+
+def _printable(text: str) -> str:
+    """Escape control characters, so that a log's text cannot send commands to the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _moment(text: str, zone: tzinfo, option: str) -> datetime:

@@ -1,10 +1,10 @@
 """Reads an exported event log into the engine's EventLog.
 
 A visit is one order's stay at one station: when it arrived, started and ended. Each of its fields
-(id, station, those three times, server) is called a role. `read` runs the steps: `formats` turns
-bytes into a table, `layouts` turns the table into visits, `values` reads the times, and `names` and
-`visits` number and check the result. A row that cannot be used is set aside with a reason, and
-reported.
+(id, station, those three times, server) is called a role. `read` runs the steps: `files` and
+`formats` turn bytes into a table, `values` reads its times, `layouts` turns it into visits, and
+`names` and `visits` number and check the result. A row that cannot be used is set aside with a
+reason, and reported.
 
 Importing `read` loads polars, which is large, so the server does that only when asked to fit.
 """

@@ -1,9 +1,9 @@
-"""Checks the ids, stations and servers, and numbers them whatever the order of the rows."""
+"""Numbers the ids, stations and servers, whatever the order of the rows."""
 
 import polars as pl
 
 from sojourn.app.logs.batches import slices_of
-from sojourn.app.logs.reasons import set_aside
+from sojourn.engine.refusal import Caveat
 
 ONLY_STATION = "main"
 _DIGITS = "0123456789"
@@ -11,22 +11,40 @@ _DIGITS = "0123456789"
 _PADDING_AS_LENGTH = {"\0" + "0" * zeros: str(9 - zeros) for zeros in range(9, -1, -1)}
 
 
-def check_names(rows: pl.DataFrame) -> pl.DataFrame:
-    if rows["station"].is_null().all():
-        rows = rows.with_columns(station=pl.lit(ONLY_STATION))
-    rows = set_aside(rows, "no_id", pl.col("id").is_null())
-    return set_aside(rows, "no_station", pl.col("station").is_null())
+def numbered(names: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Each row's place among the sorted names, and those names."""
+    places = names.rank("dense") - 1
+    return places, names.gather(places.arg_unique()).drop_nulls().sort()
 
 
-def number_names(rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
-    """Replace each id, station and server by its index in the sorted names. Return those too."""
-    places, names = {}, {}
-    places["id"], names["id"] = _in_natural_order(rows["id"])
-    for role in ("station", "server"):
-        text = pl.concat(map(_composed, slices_of(rows[role])))
-        places[role] = text.rank("dense") - 1
-        names[role] = text.gather(places[role].arg_unique()).drop_nulls().sort()
-    return rows.with_columns(**places), names
+def with_one_spelling(names: pl.Series, notes: list[Caveat]) -> pl.Series:
+    """Names that differ only by case, spacing or width all take the commonest spelling."""
+    if not names.count():
+        return names
+    names = pl.concat(map(_composed, slices_of(names))).alias(names.name)
+    counts = names.drop_nulls().alias("name").value_counts()
+    counts = counts.with_columns(
+        key=pl.concat(folded(part).hash() for part in slices_of(counts["name"]))
+    )
+    counts = counts.filter(pl.col("key").is_duplicated())
+    if counts.is_empty():
+        return names
+    counts = counts.sort("count", "name", descending=[True, False])
+    rare = counts.with_columns(usual=pl.col("name").first().over("key"))
+    rare = rare.filter(pl.col("name") != pl.col("usual"))
+    example = f"'{rare['name'][0][:60]}' as '{rare['usual'][0][:60]}'"
+    message = (
+        f"Names that differ only by case, spacing or width were read as one, such as {example}."
+    )
+    notes.append(Caveat("names_merged", message))
+    return names.replace(rare["name"], rare["usual"])
+
+
+def folded(names: pl.Series) -> pl.Series:
+    """What is left of each name without its case, spacing and width."""
+    # Upper case first, so that ß and SS agree.
+    plain = names.str.normalize("NFKC").str.to_uppercase().str.to_lowercase()
+    return plain.str.replace_all(r"[\s\p{Cf}]", "")
 
 
 def _composed(names: pl.Series) -> pl.Series:
@@ -38,7 +56,7 @@ def _composed(names: pl.Series) -> pl.Series:
     return names.replace_strict(distinct, composed, default=None)
 
 
-def _in_natural_order(ids: pl.Series) -> tuple[pl.Series, pl.Series]:
+def in_natural_order(ids: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Each row's place among the distinct ids, and those ids. A9 comes before A10."""
     keys = pl.concat(map(_sort_keys, slices_of(ids))).with_columns(pl.col("stem").rank("dense"))
     parts = keys.with_columns(ids).with_row_index("row").drop_nulls("id")

@@ -1,35 +1,76 @@
 """The steps from a log's bytes to its events, in order."""
 
-from sojourn.app.logs.layouts.detect import read_visits
-from sojourn.app.logs.layouts.headers import check_roles
-from sojourn.app.logs.names import check_names, number_names
+from collections.abc import Iterable
+from dataclasses import replace
+
+import polars as pl
+
+from sojourn.app.logs.details import Details
+from sojourn.app.logs.files import File, read_table
+from sojourn.app.logs.layouts.daily_ids import split_daily_ids
+from sojourn.app.logs.layouts.layout import Layout
+from sojourn.app.logs.layouts.roles import check_roles
+from sojourn.app.logs.names import ONLY_STATION, in_natural_order, numbered, with_one_spelling
 from sojourn.app.logs.options import FILE_LIMITS, Limits, LogOptions
-from sojourn.app.logs.reasons import refuse_if_mostly_unusable, tally
+from sojourn.app.logs.reading import Reading
+from sojourn.app.logs.reasons import LINES_SHOWN, refuse_if_mostly_unusable, tally
 from sojourn.app.logs.result import Log, SetAside
 from sojourn.app.logs.values.instants import find_zone, with_instants
-from sojourn.app.logs.visits import (
-    check_visits,
-    keep_stations,
-    to_events,
-)
+from sojourn.app.logs.visits import check_visits, keep_stations, to_events
 from sojourn.engine.refusal import Caveat
 
-__all__ = ["Log", "SetAside", "read_log"]
+__all__ = ["Log", "SetAside", "read_files", "read_log"]
 
 
 def read_log(data: bytes, options: LogOptions, limits: Limits = FILE_LIMITS) -> Log:
-    """Raises a Refusal for a log that cannot be read, and Problem 413 for one that is too large."""
+    return read_files([("", data)], options, limits)
+
+
+def read_files(
+    files: Iterable[File],
+    options: LogOptions,
+    limits: Limits = FILE_LIMITS,
+    reading: Reading | None = None,
+) -> Log:
+    """Raises a Refusal for a log that cannot be read, and Problem 413 for one that is too large.
+
+    Give the files as a generator, so that each one's bytes are let go once they are read.
+    """
     check_roles(options.columns)
-    zone = find_zone(options.timezone)
+    find_zone(options.timezone)
     notes: list[Caveat] = []
-    rows = check_names(read_visits(data, options, limits, notes))
-    del data  # each step lets go of what the next does not need
-    rows, zone = with_instants(rows, options, zone, notes)
-    rows, names = number_names(rows)
+    reading = reading or Reading()
+    rows, layout = read_table(files, options, limits, reading, notes)
+    rows = layout.check_names(_with_names(rows, layout, notes))
+    dates = {key: layout.columns[key].date for key in layout.times}
+    dated = {key: date.place if date else None for key, date in dates.items()}
+    rows, zone, order = with_instants(rows, dated, options, notes)
+    unread = rows.filter(reason="unreadable_time").select("line", "unreadable").sort("line")
+    unreadable = dict(unread.head(LINES_SHOWN).iter_rows())
+    details = Details(layout)
+    rows = details.take(rows.drop("unreadable"), replace(options, dates=order), notes)
+    numbers, ids = in_natural_order(rows["id"])
+    rows, ids = split_daily_ids(rows.with_columns(id=numbers), ids, layout.times, zone, notes)
+
+    rows = layout.visits(rows, notes)
+    places, stations = numbered(rows["station"])
+    rows = rows.with_columns(station=places, server=rows["server"].rank("dense"))
     rows = check_visits(rows, notes)
     # Filter last, because a visit's arrival may be taken from the end of one at another station.
     if options.stations:
-        rows = keep_stations(rows, names["station"], options.stations)
-    refuse_if_mostly_unusable(rows)
-    events, ids = to_events(rows, names)
-    return Log(events, ids, tally(rows), tuple(notes), len(rows), zone)
+        rows = keep_stations(rows, stations, options.stations)
+    refuse_if_mostly_unusable(rows, unreadable)
+    events, ids = to_events(rows, stations, ids, details)
+    return Log(events, ids, tally(rows), tuple(notes), len(rows), zone, reading)
+
+
+def _with_names(rows: pl.DataFrame, layout: Layout, notes: list[Caveat]) -> pl.DataFrame:
+    """Spell each name one way, and fill in for the columns that a log may lack."""
+    if "id" not in rows.columns:
+        rows = rows.with_columns(id=pl.col("line").cast(pl.String))
+    for key in layout.columns:
+        if key.split()[0] in ("station", "server"):
+            rows = rows.with_columns(with_one_spelling(rows[key], notes))
+    if "station" not in rows.columns or not rows["station"].count():
+        rows = rows.with_columns(station=pl.lit(ONLY_STATION))
+    return rows if "server" in rows.columns else rows.with_columns(server=pl.lit(None, pl.String))

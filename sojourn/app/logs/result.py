@@ -1,10 +1,12 @@
 """What reading a log gives."""
 
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import datetime, tzinfo
+from math import floor
 
 import polars as pl
 
+from sojourn.app.logs.reading import Reading
 from sojourn.engine.learning.log import EventLog
 from sojourn.engine.refusal import Caveat
 
@@ -25,5 +27,10 @@ class Log:
     ids: pl.Series  # each order's id as the file spells it, by order number
     set_aside: tuple[SetAside, ...]
     notes: tuple[Caveat, ...]
-    rows: int  # those in `events` and those set aside
+    rows: int  # the visits in `events`, and what was set aside
     zone: tzinfo  # where the log's midnights fall
+    reading: Reading
+
+    def moment(self, seconds: float) -> str:
+        """A time in the log's zone, to the second."""
+        return datetime.fromtimestamp(floor(seconds), self.zone).isoformat()

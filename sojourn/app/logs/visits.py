@@ -1,7 +1,11 @@
 """Checks each order's visits and builds the EventLog, whatever the order of the rows."""
 
+import numpy as np
 import polars as pl
 
+from sojourn.app.logs.details import Details
+from sojourn.app.logs.layouts.picked_lines import merge_lines
+from sojourn.app.logs.names import folded
 from sojourn.app.logs.options import ROLES, TIME_ROLES, both_ways
 from sojourn.app.logs.reasons import USABLE, set_aside
 from sojourn.app.logs.values.times import MICROSECONDS
@@ -19,11 +23,14 @@ def check_visits(rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
         ~USABLE,
         "id",
         pl.coalesce(TIME_ROLES).alias("first written"),
-        *("ended", "started", "arrived", "station", "server", "line"),
+        *("ended", "started", "arrived"),
+        *(pl.when(~pl.col("is_delay")).then(name) for name in ("station", "server", "line")),
         nulls_last=True,
+        maintain_order=True,
     )
-    repeats = pl.all_horizontal(pl.col(role).eq_missing(pl.col(role).shift()) for role in ROLES)
-    rows = set_aside(rows, "duplicate", repeats)
+    compared = (*ROLES, *{"item"} & {*rows.columns})
+    repeats = pl.all_horizontal(pl.col(role).eq_missing(pl.col(role).shift()) for role in compared)
+    rows = merge_lines(set_aside(rows, "duplicate", repeats), notes)
     if rows.filter(USABLE & _ARRIVED.is_null()).is_empty():
         return rows
     return pl.concat([_with_arrivals(rows.filter(USABLE), notes), rows.filter(~USABLE)])
@@ -60,25 +67,36 @@ def _with_arrivals(rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
 
 def keep_stations(rows: pl.DataFrame, known: pl.Series, wanted: tuple[str, ...]) -> pl.DataFrame:
     """Set aside the rows of other stations. That reason replaces any other that they had."""
-    for name in wanted:
-        if name not in known:
+    keys, wanted_keys = folded(known), folded(pl.Series(wanted))
+    for name, key in zip(wanted, wanted_keys, strict=True):
+        if key not in keys:
             advice = suggestion(name, known.head(1000))
             raise Refusal(f"The log has no station '{name}'. {advice}", "station")
-    other = ~pl.col("station").is_in(known.is_in(wanted).arg_true().to_list())
+    other = ~pl.col("station").is_in(keys.is_in(wanted_keys.implode()).arg_true().to_list())
     rows = rows.with_columns(pl.when(~other.fill_null(False)).then("reason"))
     return set_aside(rows, "other_station", other)
 
 
-def to_events(rows: pl.DataFrame, names: dict[str, pl.Series]) -> tuple[EventLog, pl.Series]:
+def to_events(
+    rows: pl.DataFrame, stations: pl.Series, ids: pl.Series, details: Details
+) -> tuple[EventLog, pl.Series]:
     """The usable rows, and the ids of their orders."""
-    # Of an order's visits that arrive together, those that took no time came first.
-    rows = rows.filter(USABLE).select(ROLES)
-    rows = rows.sort("arrived", "id", _ENDED.ne_missing(_ARRIVED), "station", maintain_order=True)
-    stations, ids = (names[role].gather(rows[role].unique().sort()) for role in ("station", "id"))
+    rows = rows.filter(USABLE).drop("reason")
+    if rows.is_empty():
+        raise Refusal("No row of the log shows a visit. Each order needs at least two times.")
+    # Of an order's visits that arrive together, those that took no time came first. Delays keep
+    # the sequence that their layout gave them.
+    place = pl.when(~pl.col("is_delay")).then("station")
+    rows = rows.sort("arrived", "id", _ENDED.ne_missing(_ARRIVED), place, maintain_order=True)
+    stations, ids = (
+        stations.gather(rows["station"].unique().sort()),
+        ids.gather(rows["id"].unique().sort()),
+    )
     order, station, server = (
         (rows[role].rank("dense").cast(pl.Int64) - 1).fill_null(NO_SERVER).to_numpy(writable=True)
         for role in ("id", "station", "server")
     )
     arrived, started, ended = (rows[role].to_numpy() / MICROSECONDS for role in TIME_ROLES)
-    events = EventLog(tuple(stations), order, station, server, arrived, started, ended)
-    return events, ids
+    delays = frozenset(np.unique(station[rows["is_delay"].to_numpy()]).tolist())
+    columns = order, station, server, arrived, started, ended
+    return EventLog(tuple(stations), *columns, delays, **details.of(rows)), ids

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.engine.arrays import Ints
+from sojourn.engine.learning.check import FEWEST_CHECKED, Check
 from sojourn.engine.learning.correction.calibration import RECENT_WAITS, Calibration, recent_level
 from sojourn.engine.learning.correction.training import LEVELS, Record, learn_correction
 from sojourn.engine.learning.hours import ALWAYS_OPEN, DAY, Hours
 from sojourn.engine.learning.log import EventLog
 from sojourn.engine.learning.outcomes import Outcomes
 from sojourn.engine.learning.pick_up import PickUp
-from sojourn.engine.learning.site.estimate import Site, fit_site
+from sojourn.engine.learning.site.delays import waits_while_idle
+from sojourn.engine.learning.site.estimate import Site, fit_site, with_delays
 from sojourn.engine.learning.state import Replay
 from sojourn.engine.refusal import Caveat, Refusal
 
@@ -25,6 +27,9 @@ MOST_OUTCOMES = 6_000
 _TOLERANCE = 0.05
 # Limits the work. A forecast costs about the orders on the floor times the stations.
 _MOST_VISITS = 2_000_000
+# How many times too short a floor's forecasts may be before its waits are learned as delays. A
+# calibration can make up for more, but it fades in states that it has not seen.
+_UNEXPLAINED, _UNEXPLAINED_IF_CALIBRATED = 2.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Learned:
     calibration: Calibration | None
     pick_up: PickUp | None
     caveats: tuple[Caveat, ...]
+    check: Check | None  # of the model with its calibration
 
 
 def learn(
@@ -48,15 +54,41 @@ def learn(
     usable, pick_up = np.flatnonzero(outcomes.judged & fitted), None
     if is_call_queue:
         usable, pick_up = _queued(replay, outcomes, usable, week_began)
-    chosen = _thinned(site, outcomes, _recent(outcomes, usable, week_began))
+    recent, check, caveats = _recent(outcomes, usable, week_began), None, []
+    try:
+        if recent.size >= FEWEST_CHECKED:
+            replay, check = _checked(log, replay, outcomes, recent, ended)
+    except Refusal as refusal:
+        message = f"The model could not be checked against the log. {refusal.message}"
+        caveats.append(Caveat("not_checked", message))
+    site, calibration = replay.site, None
+    chosen = _thinned(site, outcomes, recent)
     try:
         if chosen.size < FEWEST_OUTCOMES:
             raise Refusal(f"It needs {FEWEST_OUTCOMES} outcomes, and the log has {chosen.size}.")
         calibration = _calibration(log, replay, outcomes, chosen, until)
+        check = check and check.calibrated(calibration)
     except Refusal as refusal:
-        caveat = Caveat("not_calibrated", f"The model has no calibration. {refusal.message}")
-        return Learned(site, None, pick_up, (*site.caveats, caveat))
-    return Learned(site, calibration, pick_up, site.caveats)
+        caveats.append(Caveat("not_calibrated", f"The model has no calibration. {refusal.message}"))
+    return Learned(site, calibration, pick_up, (*site.caveats, *caveats), check)
+
+
+def _checked(
+    log: EventLog, replay: Replay, outcomes: Outcomes, recent: Ints, until: float
+) -> tuple[Replay, Check]:
+    """Check the site. A floor that is far too quick is given delays, if they help."""
+    site, check = replay.site, Check.of(replay, outcomes, recent)
+    if site.is_call_queue:
+        return replay, check
+    allowed = _UNEXPLAINED if recent.size < FEWEST_OUTCOMES else _UNEXPLAINED_IF_CALIBRATED
+    is_idle = any(waits_while_idle(log, fit) for fit in site.stations)
+    if (is_idle or check.factor > allowed) and (
+        delayed := with_delays(log, site, until)
+    ) is not site:
+        other = Replay(log, delayed)
+        if (second := Check.of(other, outcomes, recent)).factor <= check.factor:
+            return other, second
+    return replay, check
 
 
 def _queued(

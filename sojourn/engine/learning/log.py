@@ -1,7 +1,9 @@
 """An event log as arrays, and the same log as it stood at an earlier moment."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +13,25 @@ NO_SERVER = -1
 NO_ROW = -1
 
 
+class Names(Protocol):
+    """A tuple of strings, or a more compact column of them: there may be one for each order."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int, /) -> str: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A column of names. Each row has an index into the sorted `names`, or −1 where it is empty."""
+
+    names: Names
+    codes: Ints
+
+    def __getitem__(self, rows: slice | Flags) -> "Labels":
+        return Labels(self.names, self.codes[rows])
+
+
 @dataclass(frozen=True, eq=False)
 class EventLog:
     """One row for each visit of an order to a station. Times are seconds since 1970, in UTC.
@@ -18,6 +39,9 @@ class EventLog:
     Rows are sorted by `arrived`, then by order, then by the order's own sequence: never by what
     happened to them afterwards. `started` and `ended` are NaN where they are empty, and otherwise
     arrived ≤ started ≤ ended. An `ended` with no `started` is an abandonment.
+
+    At the stations in `delays` the log shows no work, only how long orders stayed, and `started` is
+    `arrived`. The fields after that are None where the log lacks them, and NaN where a row does.
     """
 
     stations: tuple[str, ...]
@@ -27,6 +51,12 @@ class EventLog:
     arrived: Floats
     started: Floats
     ended: Floats
+    delays: frozenset[int] = frozenset()
+    classes: Labels | None = None
+    size: Floats | None = None
+    deadline: Floats | None = None
+    batch: Labels | None = None
+    attributes: Mapping[str, Floats | Labels] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.arrived.size
@@ -36,20 +66,25 @@ class EventLog:
         rows = slice(np.searchsorted(self.arrived, moment))
         begun = self.started[rows] < moment
         return replace(
-            self,
-            order=self.order[rows],
-            station=self.station[rows],
+            self._rows(rows),
             server=np.where(begun, self.server[rows], NO_SERVER),
-            arrived=self.arrived[rows],
             started=np.where(begun, self.started[rows], np.nan),
             ended=np.where(self.ended[rows] < moment, self.ended[rows], np.nan),
         )
 
     def at_station(self, code: int) -> "EventLog":
         """That station's rows alone."""
-        here = self.station == code
-        columns = ("order", "station", "server", "arrived", "started", "ended")
-        return replace(self, **{name: getattr(self, name)[here] for name in columns})
+        return self._rows(self.station == code)
+
+    def _rows(self, rows: slice | Flags) -> "EventLog":
+        names = ("order", "station", "server", "arrived", "started", "ended")
+        columns: dict[str, Any] = {
+            name: column[rows]
+            for name in (*names, "classes", "size", "deadline", "batch")
+            if (column := getattr(self, name)) is not None
+        }
+        attributes = {name: column[rows] for name, column in self.attributes.items()}
+        return replace(self, **columns, attributes=attributes)
 
     def in_start_order(self, rows: Ints) -> Ints:
         """Those of these rows that have started."""

@@ -82,7 +82,14 @@ class Replay:
 
     def __init__(self, log: EventLog, site: Site) -> None:
         self._log, self.site = log, site
-        self.histories = [StationHistory(log, fit) for fit in site.stations]
+        self.histories = [StationHistory(log, fit) for fit in site.stations if not fit.is_delay]
+        self._entrances = {fit.code: fit.name for fit in site.stations[::-1]}
+        # Orders in a delay matter only if they may go on to queue.
+        self._delays = {
+            fit.name: StationHistory(log, fit)
+            for fit in site.stations
+            if fit.is_delay and not fit.is_inserted and self.histories
+        }
         rate = site.arrival_rate
         self._arrivals = service_law(1 / rate, site.arrival_scv) if rate else None
 
@@ -92,9 +99,18 @@ class Replay:
         seen = [history.seen_by(row, now) for history in self.histories]
         if self.site.is_call_queue:
             return _call_queue(fits[0], seen[0], self.site.patience)
-        order = Order(self._log.stations[self._log.station[row]])
-        stations = tuple(map(_station, fits, seen))
-        return Floor(stations, order, self._arrivals, pace_cv=self.site.pace_cv or 0.0)
+        order, queues = Order(self._entrances[int(self._log.station[row])]), iter(seen)
+        stations = tuple(
+            self._delay(fit, row, now) if fit.is_delay else _station(fit, next(queues))
+            for fit in fits
+        )
+        arrivals = self._arrivals if self.histories else None
+        return Floor(stations, order, arrivals, pace_cv=self.site.pace_cv or 0.0)
+
+    def _delay(self, fit: StationFit, row: int, now: float) -> Station:
+        law, history = fit.service.law, self._delays.get(fit.name)
+        ages = _possible(history.seen_by(row, now).in_service, law.longest) if history else ()
+        return Station(fit.name, 0, law, in_service=ages, next=fit.next, unlimited=True)
 
     def forecast(self, row: int, state: CallQueue | Floor, tolerance: float) -> Distribution:
         # A seed of its own, or every forecast would share one sampling error.
@@ -129,7 +145,8 @@ def _call_queue(fit: StationFit, seen: Seen, patience: float | None) -> CallQueu
 def _station(fit: StationFit, seen: Seen) -> Station:
     ages = _possible(seen.in_service, fit.service.law.longest)
     servers = min(max(seen.servers_last_seen, len(ages)), MAX_SERVERS)
-    return Station(fit.name, servers, fit.service.law, seen.queue, in_service=ages, next=fit.next)
+    queue = 0 if fit.follows_delay else seen.queue
+    return Station(fit.name, servers, fit.service.law, queue, in_service=ages, next=fit.next)
 
 
 def _possible(ages: Floats, longest: float) -> tuple[float, ...]:

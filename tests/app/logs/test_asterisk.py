@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.app.logs.exports import assert_is, export
 from tests.app.logs.samples import notes, read, refusal, set_aside, times
 
 ORIGIN = 1_700_000_000
@@ -87,3 +88,30 @@ def test_a_log_saved_by_a_spreadsheet():
 
 def test_a_log_with_no_calls():
     assert "no calls" in refusal(queue_log((0, "NONE", "NONE", "NONE|QUEUESTART|"))).message
+
+
+def test_an_attended_transfer_changes_the_id_in_both_queues():
+    data = export("queue_log-attended-transfer")
+    assert_is(read(data, stations=("support",)), "calls", set_aside=25)
+    billing = read(data, stations=("billing",)).events
+    assert (billing.started - billing.arrived).tolist() == [8] * 25
+    assert (billing.ended - billing.started).mean() == pytest.approx(142, abs=0.5)
+    assert len(read(data).ids) == 120  # each transferred call is still one caller
+
+
+def test_ends_under_other_ids_are_matched_by_their_durations():
+    text = queue_log(
+        *((time, f"1.{time}", "sales", ENTER) for time in (0, 10, 20)),
+        (5, "1.0", "sales", CONNECT),
+        (15, "1.10", "sales", CONNECT),
+        (40, "7.1", "sales", "PJSIP/1|ATTENDEDTRANSFER|LINK|PJSIP/a|PJSIP/b|5|25|1"),
+        (50, "7.2", "sales", "PJSIP/1|COMPLETEAGENT|5|45|1"),
+        (60, "7.3", "sales", "NONE|ABANDON|1|1|40"),
+    )
+    assert times(read(text), ORIGIN) == [(0, 5, 50), (10, 15, 40), (20, None, 60)]
+
+
+def test_formatted_times_and_a_table_with_no_header():
+    _, *rows = export("queue_log-sql.csv").decode().splitlines()
+    assert_is(read("\n".join(rows)), "calls")
+    assert_is(read("\n".join(row.split(",", 1)[1].replace(",", "|") for row in rows)), "calls")

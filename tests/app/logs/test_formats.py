@@ -170,7 +170,7 @@ def test_a_sheet_is_chosen_by_name_and_its_rows_keep_their_numbers():
         (CLEAN, {"sheet": "log"}, ("sheet",), "Only an xlsx"),
         (CLEAN.replace("José", '"José'), {}, (), "on line 2 is not closed"),
         (CLEAN + "x" * 2**21, {}, (), "Line 7 is over"),
-        ('{"id": 1}', {}, (), "not CSV"),
+        ('[{"id": 1}]', {}, (), "not CSV"),
         (workbook(log=[]), {}, ("sheet",), "empty"),
         *((VARIANTS[name][:-30], {}, (), "damaged") for name in ("gzip", "xlsx", "parquet")),
     ],

@@ -49,8 +49,16 @@ def test_a_parquet_dictionary_is_measured_before_it_becomes_text(dtype, monkeypa
 
 
 def test_nested_parquet_is_refused_unread(monkeypatch):
-    forbid(monkeypatch, pl, "scan_parquet")
+    collected, collect = set(), pl.LazyFrame.collect
+
+    def watched(frame, **options):
+        collected.update(frame.collect_schema().dtypes())
+        return collect(frame, **options)
+
+    monkeypatch.setattr(pl.LazyFrame, "collect", watched)
     assert "holds List" in refusal(parquet_of([[0] * 1000])).message
+    assert pl.String in collected
+    assert pl.List(pl.Int64) not in collected
 
 
 def handmade_parquet(pages, rows, **id_type):

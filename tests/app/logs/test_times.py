@@ -3,8 +3,12 @@
 from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
+import polars as pl
 import pytest
+from babel.dates import format_date, format_time
 
+from sojourn.app.logs.values.local_time import offsets_at
+from sojourn.app.time.zones import zone_named
 from tests.app.logs.samples import (
     as_csv,
     assert_is_the_sample,
@@ -140,3 +144,47 @@ def test_dates_that_disagree():
 )
 def test_what_would_be_misread_is_refused(values):
     assert f"'{values[0]}'" in refusal(visits(*([value] * 3 for value in values))).message
+
+
+@pytest.mark.parametrize(
+    "locale", ["de", "es", "fr", "it", "ja", "ko", "nl", "pl", "pt", "ru", "tr", "zh"]
+)
+def test_months_and_halves_of_the_day_in_other_languages(locale):
+    moments = [datetime(2025, month, 13, 2 * month - 2, 5, 9, tzinfo=UTC) for month in range(1, 13)]
+    # Each column has its own form.
+    forms = [("medium", "HH:mm:ss"), ("full", "h:mm:ss a"), ("long", "a h:mm:ss")]
+    rows = [
+        [
+            f"{format_date(at, day, locale)} {format_time(at, clock, locale=locale)}"
+            for day, clock in forms
+        ]
+        for at in moments
+    ]
+    assert times(read(visits(*rows)), 0) == [(at.timestamp(),) * 3 for at in moments]
+
+
+@pytest.mark.parametrize(
+    "never",
+    ["0", "1970-01-01T01:00:00+01:00", "01/01/1900 00:00", "0001-01-01 00:00:00", "1899-12-30"],
+)
+def test_placeholders_mean_never(never):
+    assert_is_the_sample(read(as_csv(table(empty=never)).replace(f",{never}\n", ",\n")))
+
+
+def test_a_log_that_is_all_in_1970_keeps_its_times():
+    assert times(read(visits([f"1970-01-01 00:0{n}" for n in range(3)])), 0) == [(0, 60, 120)]
+
+
+@pytest.mark.parametrize("name", ["Australia/Lord_Howe", "America/Sao_Paulo", "Africa/Casablanca"])
+def test_local_times_follow_the_zone_that_calendars_use(name):
+    start, zone = datetime(2018, 1, 1, tzinfo=zone_named(name)), zone_named(name)
+    local = [start + timedelta(minutes=47 * step) for step in range(11_500)]
+    clocks = pl.Series([at.replace(tzinfo=None) for at in local]).dt.epoch("us")
+    for fold in (0, 1):
+        expected = [
+            at.replace(fold=fold).utcoffset() // timedelta(microseconds=1)
+            if at.astimezone(UTC).astimezone(zone).time() == at.time()
+            else None
+            for at in local
+        ]
+        assert offsets_at(clocks, zone, late=bool(fold)).to_list() == expected

@@ -20,6 +20,7 @@ CALLS = [
     *(("GET", o.path, "quick") for o in OPERATIONS if o.parameters),
     ("HEAD", "/wait", "quick"),
     ("POST", "/fit", "slow"),
+    ("POST", "/inspect", "slow"),
 ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from sojourn.app.learning.fit.hours import SiteHours
 from sojourn.app.learning.fit.model import is_call_queue
 from sojourn.app.learning.fit.options import FitOptions
+from sojourn.app.learning.fit.plausibility import check_log
 from sojourn.app.logs.result import Log
 from sojourn.engine.arrays import Floats
 from sojourn.engine.learning.backtest.day import Day, arrivals_to_judge, replay_day
@@ -57,7 +58,8 @@ def plan_backtest(log: Log, options: FitOptions, start: datetime, end: datetime 
     # Like all else, the kind of site is learned from the past alone.
     calls = is_call_queue(known, options.route, options.calendar)
     hours = SiteHours(events, zone, options.calendar)
-    notes = [caveat.message for caveat in hours.doubts(events)]
+    doubts = (*hours.doubts(events), *check_log(log, is_call_queue=calls))
+    notes = [caveat.message for caveat in doubts]
     if calls:
         events = events.at_station(int(known.station[0]))
         if others := len(log.events) - len(events):

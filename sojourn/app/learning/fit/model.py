@@ -2,14 +2,13 @@
 
 import json
 from dataclasses import asdict
-from datetime import datetime
-from math import floor
 from typing import TYPE_CHECKING, Any, Literal
 from zlib import crc32
 
 import numpy as np
 
 from sojourn.app.learning.fit.hours import SiteHours
+from sojourn.app.learning.fit.plausibility import check_log, check_model
 from sojourn.app.logs.options import both_ways
 from sojourn.app.models.file import read_model
 from sojourn.app.models.units import rescaled
@@ -42,7 +41,10 @@ def is_call_queue(events: EventLog, route: Route | None, calendar: Calendar | No
         choice = both_ways("station", names[0])
         message = f"A model for /wait has one queue, and this log has more. Pick one: {choice}."
         raise Refusal(message, "route")
-    calls = route == "wait" or (route is None and len(names) == 1)
+    if route == "wait" and events.delays:
+        message = "This log does not show when calls were answered, so it has no waits. Name that"
+        raise Refusal(f"{message} time with {both_ways('column', 'started=HEADER')}.", "route")
+    calls = route == "wait" or (route is None and len(names) == 1 and not events.delays)
     if calls and calendar:
         choice = both_ways("route", "promise")
         message = f"A model for /wait has no calendar. Leave it out, or fit a floor: {choice}."
@@ -56,8 +58,9 @@ def fitted_model(
     """The model: a request for /wait or /promise, without its live numbers."""
     events, hours = log.events, SiteHours(log.events, log.zone, calendar)
     calls = is_call_queue(events, route, calendar)
-    caveats = hours.doubts(events)
+    caveats = [*hours.doubts(events), *check_log(log, is_call_queue=calls)]
     learned = learn(events, events.latest, is_call_queue=calls, hours=hours)
+    caveats += check_model(log, learned)
     least = MIN_MEAN * SECONDS_IN[unit]
     model: Document = {"format": MODEL_FORMAT, "time_unit": unit}
     model |= _call_queue(learned, least) if calls else _floor(learned, least)
@@ -65,7 +68,7 @@ def fitted_model(
         model["calendar"] = calendar.model_dump(mode="json", exclude_defaults=True)
     if calibration := learned.calibration:
         fields = asdict(calibration, dict_factory=_as_json)
-        model["calibration"] = fields | {"as_of": _moment(calibration.as_of, log)}
+        model["calibration"] = fields | {"as_of": log.moment(calibration.as_of)}
     for fit in learned.site.stations:
         if not calls and (name := _name(fit.name)) != fit.name:
             message = f"A station's name is over {_LONGEST_NAME} characters, and became '{name}'."
@@ -103,7 +106,7 @@ def _floor(learned: Learned, least: float) -> Document:
     stations = [
         {
             "name": _name(fit.name),
-            "servers": fit.servers,
+            "servers": "unlimited" if fit.is_delay else fit.servers,
             "service": _service(fit.service, least),
             "next": {_name(name): share for name, share in fit.next.items()},
         }
@@ -132,8 +135,8 @@ def _service(fit: LawFit, least: float) -> Document:
 def _report(log: "Log", learned: Learned, caveats: list[Caveat]) -> Document:
     return {
         "rows": log.rows,
-        "first": _moment(log.events.arrived[0], log),
-        "last": _moment(log.events.latest, log),
+        "first": log.moment(log.events.arrived[0]),
+        "last": log.moment(log.events.latest),
         "set_aside": [asdict(rows, dict_factory=_as_json) for rows in log.set_aside],
         "arrivals_per_hour": short(learned.site.arrival_rate * 3600),
         "abandoned": int(log.events.abandoned.sum()),
@@ -156,10 +159,6 @@ def _station_report(fit: StationFit) -> Document:
         "unclosed": fit.lost_services + fit.lost_waits,
         "gap_seconds": fit.gap and fit.gap.mean,
     }
-
-
-def _moment(seconds: float, log: "Log") -> str:
-    return datetime.fromtimestamp(floor(seconds), log.zone).isoformat()
 
 
 def _as_json(fields: list[tuple[str, Any]]) -> Document:

@@ -1,11 +1,18 @@
-"""The options of `fit`, which the command and the route share."""
+"""The options of `inspect` and `fit`, which the commands and the routes share."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from sojourn.app.learning.fit.model import Route
-from sojourn.app.logs.options import DateOrder, LogOptions
+from sojourn.app.logs.options import (
+    ALL_ROLES,
+    MAX_ATTRIBUTES,
+    REPEATABLE_ROLES,
+    DateOrder,
+    LogOptions,
+)
 from sojourn.app.schema.calendar import Calendar
 from sojourn.app.schema.fields import Schema
 from sojourn.app.schema.problems import Problem
@@ -21,13 +28,19 @@ def _parsed(text: str | bytes) -> object:
         raise Refusal(problem.details.detail) from None
 
 
-class FitOptions(Schema):
-    """How to read the log, and what model to make of it."""
+class ReadOptions(Schema):
+    """How to read a log."""
 
     column: list[str] = Field(
         [],
-        description="Names a column whose header is not recognised, as ROLE=HEADER. The roles are "
-        "id, station, arrived, started, ended and server.",
+        description="Gives a column a role, as ROLE=HEADER or ROLE=POSITION, from 1. The roles are "
+        f"{', '.join(ALL_ROLES)}.",
+    )
+    attribute: list[str] = Field(
+        [],
+        max_length=MAX_ATTRIBUTES,
+        description="A column that says something of an order, known when it arrives. It is read "
+        "and shown, but no model uses it yet.",
     )
     station: list[str] = Field([], description="Keep only this station or queue.")
     dates: DateOrder | None = Field(None, description="How to read a date such as 01/02/2026.")
@@ -38,6 +51,35 @@ class FitOptions(Schema):
         None, description="The text encoding, such as `cp1252`, if it is guessed wrong."
     )
     sheet: str | None = Field(None, description="Which sheet of an xlsx workbook holds the log.")
+
+    def for_reading(self) -> LogOptions:
+        columns: dict[str, str] = {}
+        several: dict[str, list[str]] = {role: [] for role in REPEATABLE_ROLES}
+        for pair in self.column:
+            role, _, header = (part.strip() for part in pair.partition("="))
+            if not header or (role := role.lower()) in columns:
+                message = f"Give each role once, as in started=Begin Time, not '{pair}'."
+                raise Refusal(message, "column")
+            if role in several:
+                several[role].append(header)
+            else:
+                columns[role] = header
+        return LogOptions(
+            columns,
+            self.dates,
+            self.timezone,
+            self.encoding,
+            self.sheet,
+            tuple(self.station),
+            stages=tuple(several["stage"]),
+            unused=tuple(several["unused"]),
+            attributes=tuple(self.attribute),
+        )
+
+
+class FitOptions(ReadOptions):
+    """How to read the log, and what model to make of it."""
+
     route: Route | None = Field(
         None,
         description="The route that the model is for. Default: `wait` for a log of one station, "
@@ -55,14 +97,7 @@ class FitOptions(Schema):
     )
 
     def for_reading(self) -> LogOptions:
-        columns: dict[str, str] = {}
-        for pair in self.column:
-            role, _, header = (part.strip() for part in pair.partition("="))
-            if not header or role.lower() in columns:
-                message = f"Give each role once, as in started=Begin Time, not '{pair}'."
-                raise Refusal(message, "column")
-            columns[role.lower()] = header
-        zone = self.timezone
-        if zone is None and self.calendar:
-            zone = self.calendar.timezone
-        return LogOptions(columns, self.dates, zone, self.encoding, self.sheet, tuple(self.station))
+        options = super().for_reading()
+        if self.timezone is None and self.calendar:
+            return replace(options, timezone=self.calendar.timezone)
+        return options

@@ -6,7 +6,7 @@ where each row begins and how many fields it has.
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -16,13 +16,14 @@ import polars as pl
 from sojourn.app.logs.batches import frames_of
 from sojourn.app.logs.formats.table import (
     HEADER_SEARCH_ROWS,
-    TableLayout,
+    SAMPLE_CHARACTERS,
+    TableReader,
+    check_width,
 )
 from sojourn.app.logs.formats.text import Text
 from sojourn.app.logs.reasons import REASON
 from sojourn.engine.refusal import Refusal
 
-MAX_COLUMNS = 1000
 _MAX_ROW_CHARACTERS = 2**22
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_BYTES = 2**16
@@ -31,12 +32,13 @@ _CONTENT = re.compile(r"\w")
 Record = tuple[int, int, list[str]]  # a row's first and last lines, and its cells
 
 
-def read_delimited(text: Text, layout: TableLayout) -> pl.DataFrame:
-    delimiter, (first, last, header) = _find_header(text.head, layout)
-    if len(header) > MAX_COLUMNS:
-        raise Refusal(f"The log has over {MAX_COLUMNS:,} columns. Export only those it needs.")
-    positions = layout.columns(header, first)
-    headers = {role: header[place] for role, place in positions.items()}
+def read_delimited(text: Text, reader: TableReader) -> pl.DataFrame:
+    delimiter, (first, last, header) = _find_header(text.head, reader)
+    check_width(len(header))
+    if not (has_header := reader.is_header(header)):
+        last = 0
+    sample = _sample(text, delimiter, len(header), last)
+    places = reader.columns(header if has_header else None, sample, first)
     regular = []
 
     def odd_lines() -> Iterator[tuple[int, str]]:
@@ -45,17 +47,17 @@ def read_delimited(text: Text, layout: TableLayout) -> pl.DataFrame:
             lines = lines.filter(pl.col("line") > last)
             is_regular = _are_regular(lines["text"], delimiter, len(header))
             if is_regular.any():
-                cells = _split(lines.filter(is_regular), delimiter, len(header), positions)
-                regular.append(layout.tidy(cells, headers))
+                cells = _split(lines.filter(is_regular), delimiter, len(header), places)
+                regular.append(reader.tidy(cells))
             yield from lines.filter(~is_regular).iter_rows()
 
-    schema = {"line": pl.Int64, "reason": REASON} | dict.fromkeys(positions, pl.String)
-    records = _picked(_records(odd_lines(), delimiter), header, list(positions.values()))
-    rest = [layout.tidy(cells, headers) for cells in frames_of(records, schema)]
-    return layout.visits(pl.concat([*rest, *regular]))
+    schema = {"line": pl.Int64, "reason": REASON} | dict.fromkeys(map(str, places), pl.String)
+    records = _picked(_records(odd_lines(), delimiter), header, places)
+    rest = [reader.tidy(cells) for cells in frames_of(records, schema)]
+    return pl.concat([*rest, *regular])
 
 
-def _find_header(text: bytes, layout: TableLayout) -> tuple[str, Record]:
+def _find_header(text: bytes, reader: TableReader) -> tuple[str, Record]:
     head = text[:_HEADER_SEARCH_BYTES].decode(errors="ignore").split("\n")
     found = []
     for delimiter in _DELIMITERS:
@@ -64,7 +66,17 @@ def _find_header(text: bytes, layout: TableLayout) -> tuple[str, Record]:
                 found.append((delimiter, record))
     if not found:
         raise Refusal("The log has no header, such as id,station,arrived,started,ended,server.")
-    return max(found, key=lambda guess: (layout.header_rank(guess[1][2]), -guess[1][0]))
+    return max(found, key=lambda guess: (reader.header_rank(guess[1][2]), -guess[1][0]))
+
+
+def _sample(text: Text, delimiter: str, width: int, header_line: int) -> list[list[str]]:
+    rows: list[list[str]] = []
+    for lines in text.sample(after=header_line):
+        with suppress(Refusal):  # a run may begin or end inside quotes
+            for _, _, cells in _records(lines, delimiter):
+                if len(cells) > width / 2:
+                    rows.append([cell[:SAMPLE_CHARACTERS] for cell in cells[:width]])
+    return rows
 
 
 def _are_regular(lines: pl.Series, delimiter: str, width: int) -> pl.Series:
@@ -74,9 +86,7 @@ def _are_regular(lines: pl.Series, delimiter: str, width: int) -> pl.Series:
     return lines.str.contains(shape) & lines.str.contains("[0-9]:[0-9]{2}|[0-9]{5}")
 
 
-def _split(
-    lines: pl.DataFrame, delimiter: str, width: int, positions: Mapping[str, int]
-) -> pl.DataFrame:
+def _split(lines: pl.DataFrame, delimiter: str, width: int, places: Sequence[int]) -> pl.DataFrame:
     header = delimiter.join(map(str, range(width)))
     body = lines["text"].str.join("\n").item()
     cells = pl.scan_csv(
@@ -85,7 +95,7 @@ def _split(
         infer_schema=False,
         truncate_ragged_lines=True,
     )
-    picked = cells.select(pl.nth(place).alias(role) for role, place in positions.items())
+    picked = cells.select(pl.nth(places))
     return picked.collect().with_columns(lines["line"])
 
 

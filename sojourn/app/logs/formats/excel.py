@@ -8,21 +8,23 @@ import polars as pl
 from sojourn.app.logs.formats.excel_size import check_workbook
 from sojourn.app.logs.formats.table import (
     HEADER_SEARCH_ROWS,
-    TableLayout,
+    SAMPLE_CHARACTERS,
+    TableReader,
+    sample_runs,
 )
 from sojourn.app.logs.heap import release_heap
-from sojourn.app.logs.options import Limits, both_ways
+from sojourn.app.logs.options import MAX_COLUMNS, Limits, both_ways
 from sojourn.engine.refusal import Refusal, suggestion
 
 _Sheet = tuple[str, pl.DataFrame, int]  # its name, its cells, and the row of its header
 
 
 def read_workbook(
-    data: bytes, layout: TableLayout, sheet_name: str | None, limits: Limits
+    data: bytes, reader: TableReader, sheet_name: str | None, limits: Limits
 ) -> pl.DataFrame:
     check_workbook(data, limits)
     try:
-        sheets = list(_likeliest_sheets(fastexcel.read_excel(data), layout, sheet_name))
+        sheets = list(_likeliest_sheets(fastexcel.read_excel(data), reader, sheet_name))
     except fastexcel.FastExcelError:
         raise Refusal("This xlsx file cannot be read. Save it again, or as CSV.") from None
     release_heap()  # the reader has freed a small string for every cell
@@ -35,33 +37,38 @@ def read_workbook(
             "sheet",
         )
     _, cells, header_row = sheets[0]
-    limits.check_rows(len(cells) - header_row - 1)
     header = [cell or "" for cell in cells.row(header_row)]
-    positions = layout.columns(header, header_row + 1)
+    has_header = reader.is_header(header)
+    skipped = header_row + has_header
+    cells = cells.slice(skipped)
+    limits.check_rows(len(cells))
+    shown = pl.nth(range(min(cells.width, MAX_COLUMNS))).str.head(SAMPLE_CHARACTERS)
+    sample = pl.concat(cells.slice(*run) for run in sample_runs(len(cells))).select(shown).rows()
+    places = reader.columns(header if has_header else None, sample, header_row + 1)
     filled = cells.select(pl.any_horizontal(pl.all().str.contains(r"\w"))).to_series()
     rows = cells.select(
-        *(pl.nth(place).alias(role) for role, place in positions.items()),
-        line=pl.int_range(1, pl.len() + 1),
-    ).filter(filled, pl.col("line") > header_row + 1)
-    return layout.visits(layout.tidy(rows, {role: header[at] for role, at in positions.items()}))
+        *(pl.nth(place).alias(str(place)) for place in places),
+        line=skipped + pl.int_range(1, pl.len() + 1),
+    )
+    return reader.tidy(rows.filter(filled))
 
 
 def _likeliest_sheets(
-    workbook: fastexcel.ExcelReader, layout: TableLayout, sheet_name: str | None
+    workbook: fastexcel.ExcelReader, reader: TableReader, sheet_name: str | None
 ) -> Iterator[_Sheet]:
     """Each sheet that looks like a log, or else the nearest miss."""
     if sheet_name is not None and sheet_name not in workbook.sheet_names:
         advice = suggestion(sheet_name, workbook.sheet_names)
         raise Refusal(f"The workbook has no sheet '{sheet_name}'. {advice}", "sheet")
-    best = (0, 0)
+    best = (0, 0, 0)
     nearest: list[_Sheet] = []
     for name in workbook.sheet_names if sheet_name is None else [sheet_name]:
         cells = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
         head = cells.head(HEADER_SEARCH_ROWS).fill_null("").rows()
-        ranks = [layout.header_rank(row) for row in head] or [(0, 0)]
+        ranks = [reader.header_rank(row) for row in head] or [(0, 0, 0)]
         rank = max(ranks)
         sheet = name, cells, ranks.index(rank)
-        if layout.is_likely_header(rank):
+        if reader.is_likely_log(rank):
             best, nearest = rank, []
             yield sheet
         elif rank > best:

@@ -1,33 +1,38 @@
 """Parquet files."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 
 import polars as pl
 
 from sojourn.app.logs.formats.parquet_size import check_footer, check_pages
-from sojourn.app.logs.formats.table import TableLayout, check_cell_size
-from sojourn.app.logs.options import Limits
+from sojourn.app.logs.formats.table import (
+    SAMPLE_CHARACTERS,
+    Row,
+    TableReader,
+    check_cell_size,
+    sample_runs,
+)
+from sojourn.app.logs.options import MAX_COLUMNS, Limits
+from sojourn.app.schema.problems import Problem
 from sojourn.engine.refusal import Refusal
 
 _BATCH_ROWS = 2**17
 
 
-def read_parquet(data: bytes, layout: TableLayout, limits: Limits) -> pl.DataFrame:
+def read_parquet(data: bytes, reader: TableReader, limits: Limits) -> pl.DataFrame:
     """A row's line is its number, from 1."""
     with _damage_refused():
         count = check_footer(data, limits)
         schema = pl.read_parquet_schema(data)
     header = list(schema)
-    headers = {role: header[at] for role, at in layout.columns(header, 1).items()}
-    for name in headers.values():
-        _check_type(name, schema[name])
+    places = reader.columns(header, _sample(data, schema, count, limits), 1)
+    for place in places:
+        _check_type(header[place], schema[header[place]])
     frames, size = [], 0
     with _damage_refused():
-        check_pages(data, headers.values(), limits)
-        columns = pl.scan_parquet(data).select(
-            pl.nth(header.index(name)).alias(role) for role, name in headers.items()
-        )
+        check_pages(data, [header[place] for place in places], limits)
+        columns = pl.scan_parquet(data).select(pl.nth(place).alias(str(place)) for place in places)
         for start in range(0, max(count, 1), _BATCH_ROWS):
             batch = columns.slice(start, _BATCH_ROWS).collect()
             # A value that repeats is stored once, but is worked on in every row.
@@ -37,13 +42,30 @@ def read_parquet(data: bytes, layout: TableLayout, limits: Limits) -> pl.DataFra
             limits.check_bytes(size)
             cells = pl.DataFrame(map(_as_text, batch))
             rows = cells.with_columns(line=start + pl.int_range(1, pl.len() + 1))
-            filled = pl.any_horizontal(pl.col(*headers).is_not_null())
-            frames.append(layout.tidy(rows.filter(filled), headers))
-    return layout.visits(pl.concat(frames))
+            filled = pl.any_horizontal(pl.exclude("line").is_not_null())
+            frames.append(reader.tidy(rows.filter(filled)))
+    return pl.concat(frames)
+
+
+def _sample(
+    data: bytes, schema: Mapping[str, pl.DataType], count: int, limits: Limits
+) -> list[Row]:
+    """No rows, if any column is unsafe to read. That is refused later only if it is in use."""
+    names = list(schema)[:MAX_COLUMNS]
+    flat = [name for name in names if not schema[name].is_nested()]
+    if flat:
+        with suppress(Refusal, Problem), _damage_refused():
+            check_pages(data, flat, limits)
+            columns = pl.scan_parquet(data).select(pl.nth([names.index(name) for name in flat]))
+            rows = pl.concat(columns.slice(*run).collect() for run in sample_runs(count))
+            limits.check_bytes(sum(int(_text_lengths(each).cast(pl.Int64).sum()) for each in rows))
+            cells = {each.name: _as_text(each).str.head(SAMPLE_CHARACTERS) for each in rows}
+            return list(zip(*(cells.get(name, [None] * len(rows)) for name in names), strict=True))
+    return []
 
 
 def _check_type(name: str, dtype: pl.DataType) -> None:
-    if dtype.is_nested() or dtype in (pl.Duration, pl.Time):
+    if dtype.is_nested():
         raise Refusal(
             f"The column '{name}' holds {dtype.base_type()} values. "
             "It must hold text, numbers or timestamps.",
@@ -62,6 +84,10 @@ def _text_lengths(column: pl.Series) -> pl.Series:
 
 def _as_text(column: pl.Series) -> pl.Series:
     """Typed columns become text too, so that one set of rules reads every format."""
+    if column.dtype == pl.Duration:
+        return (column.dt.total_microseconds() / 1e6).cast(pl.String) + " s"
+    if column.dtype == pl.Time:
+        return column.dt.to_string("%T%.f")
     text = column.cast(pl.String)
     # pandas turns whole numbers into floats when one is missing.
     return text.str.strip_suffix(".0") if column.dtype.is_float() else text

@@ -1,39 +1,55 @@
-"""What the formats share: the questions that they put to a layout, and the limit on a cell."""
+"""What the formats share: the questions that they put to a reader, and the sample they show it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import polars as pl
 
-from sojourn.app.logs.options import MAX_LINE_BYTES
+from sojourn.app.logs.options import MAX_COLUMNS, MAX_LINE_BYTES
 from sojourn.engine.refusal import Refusal
 
 HEADER_SEARCH_ROWS = 100
+SAMPLE_ROWS = 1000
+SAMPLE_CHARACTERS = 100  # of each cell
+_RUNS = 5
+
+Row = Sequence[str | None]
+Rank = tuple[int, int, int]
 
 
-class TableLayout(Protocol):
-    """What a format asks of a layout, as it reads a table with a header.
+class TableReader(Protocol):
+    """What a format asks as it reads a table, so that unwanted columns are never held in memory."""
 
-    The layout is asked during the reading, so that unwanted columns are never held in memory.
-    """
-
-    def header_rank(self, cells: Sequence[str]) -> tuple[int, int]:
+    def header_rank(self, cells: Sequence[str]) -> Rank:
         """How much this row looks like the header. The first row to rank highest is taken."""
 
-    def is_likely_header(self, rank: tuple[int, int]) -> bool:
-        """Whether a sheet whose best row has this rank may be the log."""
+    def is_header(self, cells: Sequence[str]) -> bool:
+        """Whether the best row is a header at all, and not a row of data."""
 
-    def columns(self, header: Sequence[str], line: int) -> dict[str, int]:
-        """The position of each column to read, under the layout's own name for it."""
+    def is_likely_log(self, rank: Rank) -> bool:
+        """Whether a sheet whose best row has this rank is surely a log."""
 
-    def tidy(self, cells: pl.DataFrame, headers: Mapping[str, str]) -> pl.DataFrame:
-        """Clean one batch of rows. `headers` holds the file's heading for each column read.
+    def columns(self, header: Sequence[str] | None, sample: Sequence[Row], line: int) -> list[int]:
+        """The places of the columns to read. `line` is the header's."""
 
-        `cells` has those columns as text, a `line`, and perhaps a `reason`.
+    def tidy(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Clean one batch of rows.
+
+        `cells` has those columns as text, each named by its place, a `line` and perhaps a `reason`.
         """
 
-    def visits(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Turn all the tidied rows into one row for each visit."""
+
+def sample_runs(rows: int) -> list[tuple[int, int]]:
+    """The start and length of runs of rows from first to last, since a log may be in any order."""
+    if rows <= SAMPLE_ROWS:
+        return [(0, rows)]
+    length = SAMPLE_ROWS // _RUNS
+    return [((rows - length) * run // (_RUNS - 1), length) for run in range(_RUNS)]
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise Refusal(f"The log has over {MAX_COLUMNS:,} columns. Export only those it needs.")
 
 
 def check_cell_size(size: int) -> None:

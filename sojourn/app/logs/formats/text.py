@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import polars as pl
 from charset_normalizer import from_bytes
 
+from sojourn.app.logs.formats.table import sample_runs
 from sojourn.app.logs.options import MAX_LINE_BYTES, Limits, both_ways, too_large
 from sojourn.engine.refusal import Caveat, Refusal
 
@@ -35,18 +36,17 @@ class Text:
     def __init__(
         self, data: bytes, encoding: str | None, limits: Limits, notes: list[Caveat]
     ) -> None:
-        encoding = _marked(data) or encoding or _unmarked(data, notes)
         self.head = b""
         self._blocks: deque[pl.DataFrame] = deque()
         count, size, is_blank = 0, 0, True
         most_bytes = limits.unpacked_bytes * _UTF8_GROWTH
-        for block in _whole_lines(_decoded(data, encoding)):
+        for block in _whole_lines(decoded(data, encoding, notes)):
             encoded = block.encode()
             if not self.head:
                 _check_is_table(encoded)
             self.head += encoded[: _HEAD_BYTES - len(self.head)]
             limits.check_rows(count + block.count("\n") - 1)
-            if (size := size + len(encoded)) > most_bytes:
+            if (size := size + len(encoded)) + limits.spent_bytes > most_bytes:
                 raise too_large(f"{most_bytes / 2**20:g} MiB as UTF-8")
             lines = pl.Series([block.removesuffix("\n")]).str.split("\n")[0]
             if len(long := (lines.str.len_bytes() > MAX_LINE_BYTES).arg_true()):
@@ -61,13 +61,20 @@ class Text:
         if is_blank:
             raise Refusal("The log is empty.")
 
+    def sample(self, after: int = 0) -> Iterator[Iterator[tuple[int, str]]]:
+        """Runs of numbered lines from all over the text below that line."""
+        lines = pl.concat(self._blocks).slice(after)
+        return (lines.slice(*run).iter_rows(buffer_size=16) for run in sample_runs(len(lines)))
+
     def take_lines(self) -> Iterator[pl.DataFrame]:
         """Each line's `line` and `text`, a block at a time. A block is given once, then let go."""
         while self._blocks:
             yield self._blocks.popleft()
 
 
-def _decoded(data: bytes, encoding: str) -> Iterator[str]:
+def decoded(data: bytes, encoding: str | None, notes: list[Caveat]) -> Iterator[str]:
+    """The text, a block at a time. A byte-order mark overrules the encoding that is given."""
+    encoding = _marked(data) or encoding or _unmarked(data, notes)
     line = 1
     try:
         # Some codecs are not for files, and cannot read past a flaw to say where it is.
@@ -176,5 +183,8 @@ def _code_page(sample: bytes) -> str:
 
 def _check_is_table(text: bytes) -> None:
     head = text[:1000].lstrip()
-    if head.count(0) > len(head) / 20 or head.startswith((b"{", b"[{", b"[\n", b"<", b"%PDF")):
-        raise Refusal("This is not CSV, TSV, xlsx, Parquet or a queue_log. Export the log as CSV.")
+    if head.count(0) > len(head) / 20 or head.startswith((b"[{", b"[\n", b"{\n", b"<", b"%PDF")):
+        raise Refusal(
+            "This is not CSV, TSV, JSON Lines, xlsx, Parquet, XES or a queue_log. "
+            "Export the log as CSV."
+        )

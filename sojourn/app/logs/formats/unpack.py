@@ -26,17 +26,29 @@ _UNSUPPORTED = {
 }
 
 
+def files_in(name: str, data: bytes, limits: Limits) -> list[tuple[str, bytes]]:
+    """Each file in a zip file, with its name. Anything else, such as a workbook, is one file."""
+    limits.check_bytes(len(data))
+    if not data.startswith(ZIP):
+        return [(name, data)]
+    with open_zip(data, limits) as archive:
+        if WORKBOOK in archive.namelist():
+            return [(name, data)]
+        files = []
+        for entry in sorted(filter(_is_users_file, set(archive.namelist()))):
+            with archive.open(entry) as member:
+                files.append((entry, _read_within(member, limits)))
+    if not files:
+        raise Refusal("This zip file holds no files.")
+    return files
+
+
 def unpack(data: bytes, limits: Limits) -> bytes:
-    """The log inside a gzip file, or alone in a zip file. Anything else is left as it is."""
+    """The log inside a gzip file. Anything else is left as it is."""
     limits.check_bytes(len(data))
     if data.startswith(_GZIP):
         with _damage_refused("gzip"), gzip.open(io.BytesIO(data)) as stream:
             data = _read_within(stream, limits)
-    elif data.startswith(ZIP):
-        with open_zip(data, limits) as archive:
-            if WORKBOOK not in archive.namelist():
-                with archive.open(_only_file(archive)) as member:
-                    data = _read_within(member, limits)
     for magic, kind in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise Refusal(f"This is {kind}. Save the log as CSV, CSV.gz, xlsx or Parquet.")
@@ -63,13 +75,8 @@ def _read_within(stream: IO[bytes] | gzip.GzipFile, limits: Limits) -> bytes:
     return unpacked.getvalue()
 
 
-def _only_file(archive: zipfile.ZipFile) -> str:
-    names = [name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX" not in name]
-    if len(names) != 1:
-        raise Refusal(
-            f"This zip file holds {len(names)} files and is not xlsx. Give one log, as CSV or xlsx."
-        )
-    return names[0]
+def _is_users_file(name: str) -> bool:
+    return name[-1:] != "/" and "__MACOSX" not in name and not name.endswith(".DS_Store")
 
 
 @contextmanager

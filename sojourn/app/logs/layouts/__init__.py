@@ -1,9 +1,8 @@
 """Log layouts: from a table, as some system arranges it, to one row for each visit.
 
-Each layout is one file here, and `detect` chooses among them. A layout for tables with a header is
-a `TableLayout`, as `visit_rows` is, and then works in every format. A layout with a syntax of its
-own reads lines of text, as `asterisk` does.
+`columns` tells what each column holds, from a sample of the rows. `headers` knows the words in
+their names, and `roles` weighs both to say which column is which. Each layout is then one file with
+a `Layout` in it, and `detect` lists them. A layout works in every format.
 
-Every layout returns the same frame: each visit's `line`, any `reason` to set it aside, and a text
-column for each role.
+Two more shapes show only in the whole log, and go with any layout: `daily_ids` and `picked_lines`.
 """

@@ -1,23 +1,25 @@
-"""Asterisk's queue_log, whose lines are time|call|queue|agent|event|arguments.
+"""Asterisk's queue_log, as a file or as its database table: a row for each event of a call.
 
-The arguments are never kept: they hold callers' numbers, and durations that the times also give.
+Of an event's arguments only a duration is kept, since they also hold callers' numbers.
 """
 
-import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, groupby
 from math import inf
 from operator import itemgetter
 from sys import intern
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import polars as pl
 
 from sojourn.app.logs.batches import frames_of
-from sojourn.app.logs.formats.text import Text
+from sojourn.app.logs.layouts.asterisk_ids import rejoined
+from sojourn.app.logs.layouts.columns import SPACES, Column
+from sojourn.app.logs.layouts.layout import Layout, as_visits
+from sojourn.app.logs.layouts.roles import Table
 from sojourn.app.logs.options import TIME_ROLES
-from sojourn.app.logs.reasons import REASON
+from sojourn.app.logs.reasons import REASON, USABLE, set_aside
 from sojourn.engine.refusal import Caveat, Refusal
 
 _ENTER, _CONNECT, _RESTART = "ENTERQUEUE", "CONNECT", "QUEUESTART"
@@ -25,20 +27,29 @@ _EXITS = ("EXITWITHTIMEOUT", "EXITWITHKEY", "EXITEMPTY", "WITHDRAW", "SYSCOMPAT"
 _WAIT_ENDS = (_CONNECT, "ABANDON", *_EXITS)
 _TALK_ENDS = ("COMPLETECALLER", "COMPLETEAGENT", "TRANSFER", "BLINDTRANSFER", "ATTENDEDTRANSFER")
 _KINDS = (_ENTER, *_WAIT_ENDS, *_TALK_ENDS, _RESTART)
-# A spreadsheet may have saved the bars as another delimiter.
-_LINE = re.compile(
-    rb'^[ "]*\d{9,10}[\d." ]*([|,;\t])(?:(?:(?!\1).)*\1){3}[ "]*(?:ENTERQUEUE|QUEUESTART)\b',
-    re.MULTILINE,
-)
-_FIELDS = ("time", "id", "station", "server", "kind")
+_KIND = pl.col("kind")
+# Which argument, from 0, is the length of the wait or the talk that an event ends.
+_LENGTH_AT = {
+    **{_CONNECT: 0, "ABANDON": 2, "EXITWITHTIMEOUT": 2, "EXITEMPTY": 2, "WITHDRAW": 2},
+    **{"EXITWITHKEY": 3, "COMPLETECALLER": 1, "COMPLETEAGENT": 1},
+    **{"TRANSFER": 3, "BLINDTRANSFER": 3, "ATTENDEDTRANSFER": 3},
+}
+# The fields before the event, in the order that they usually have, and the words for each.
+_FIELDS = {
+    "time": "time|date|created",
+    "id": "call|unique",
+    "station": "queue|qname",
+    "server": "agent|member",
+}
+_TABLE = ["time", "callid", "queuename", "agent", "event", "data"]
 # Names stay in the frame of events. A visit refers to them by row.
 _VISIT = {"row": pl.UInt32, "reason": pl.String, "exited": pl.Boolean, "answer_row": pl.UInt32}
-_VISIT_TIMES = dict.fromkeys(TIME_ROLES, pl.Float64)
+_VISIT_TIMES = dict.fromkeys(TIME_ROLES, pl.Int64)
 
 
 class _Event(NamedTuple):
     row: int
-    time: float
+    time: int
     kind: str
     restarts_later: bool
 
@@ -48,45 +59,110 @@ class _Visit(NamedTuple):
     reason: str | None
     exited: bool = False
     answer_row: int | None = None
-    arrived: float | None = None
-    started: float | None = None
-    ended: float | None = None
+    arrived: int | None = None
+    started: int | None = None
+    ended: int | None = None
 
 
-def queue_log_delimiter(text: bytes) -> str | None:
-    """The character between the fields, or None if this is not a queue_log."""
-    found = _LINE.search(text, 0, 2**20)
-    return found[1].decode() if found else None
+class QueueLog(Layout):
+    name = "queue_log"
+    description = "Asterisk's queue_log, with a row for each event of a call."
 
+    @classmethod
+    def recognise(cls, table: Table) -> Self | None:
+        columns = table.columns
+        event = next((each for each in columns if _ENTER.casefold() in each.values), None)
+        if [each.key for each in columns] == _TABLE:
+            event = columns[4]
+        if not event:
+            return None
+        found = {"transition": event}
+        for back, (role, words) in zip(range(len(_FIELDS), 0, -1), _FIELDS.items(), strict=True):
+            named = [each for each in columns if each.says(words) and each not in found.values()]
+            named.sort(
+                key=lambda column: role == "time" and not (column.is_time and column.kind != "date")
+            )
+            if role in table.chosen or named:
+                found[role] = table.roles[role] if role in table.chosen else named[0]
+            elif back <= event.place:
+                found[role] = columns[event.place - back]
+            else:
+                raise table.missing(role)
+        arguments = [each for each in columns if each.says(r"^(data|arg|info) ?\d?$")]
+        if not table.has_header:
+            arguments = columns[event.place + 1 :]
+        table.notes.clear()
+        return cls(
+            found | {f"duration {n}": each for n, each in enumerate(arguments[:5])}, ["time"]
+        )
 
-def read_queue_log(text: Text, delimiter: str, notes: list[Caveat]) -> pl.DataFrame:
-    """A row for each entry to a queue, and one for each line that cannot be used."""
-    events = _read_lines(text, delimiter)
-    faults = events.filter(pl.col("reason").is_not_null()).select("line", "reason")
-    events = events.filter(pl.col("reason").is_null()).drop("reason").sort("time")
-    is_restart = pl.col("kind") == _RESTART
-    events = events.with_columns(restarts_later=is_restart.cum_max(reverse=True)).filter(
-        ~is_restart
-    )
-    # Within one second, a call leaves a queue before it enters again and is answered.
-    answers_last = (pl.col("kind") == _CONNECT).alias("answered")
-    events = events.sort("id", "station", "time", answers_last, "kind", "server", "line")
-    visits = pl.concat(frames_of(_all_visits(events), _VISIT | _VISIT_TIMES))
-    if visits.is_empty():
-        raise Refusal("This queue_log has no calls.")
-    _note_endings(visits, notes)
-    firsts, is_entry = events[visits["row"]], pl.col("arrived").is_not_null()
-    rows = visits.select(
-        firsts["line"],
-        "reason",
-        pl.when(is_entry).then(firsts["id"]).alias("id"),
-        pl.when(is_entry | (pl.col("reason") == "no_arrival"))
-        .then(firsts["station"])
-        .alias("station"),
-        pl.col(*TIME_ROLES).cast(pl.String),
-        events["server"].gather(visits["answer_row"]),
-    )
-    return pl.concat([rows, faults], how="diagonal").with_columns(pl.col("reason").cast(REASON))
+    def tidy(self, cells: pl.DataFrame, places: Mapping[Column, int]) -> pl.DataFrame:
+        """Keep the events of calls, and the broken lines. The rest is about agents."""
+        arguments = [key for key in self.columns if key.startswith("duration")]
+        # A queue or an agent may be called anything, even "-".
+        names = (
+            pl.col(str(places[self.columns[role]]))
+            .str.strip_chars(SPACES)
+            .replace("", None)
+            .alias(role)
+            for role in ("station", "server")
+        )
+        raw = cells.select("line", *names)
+        rows = super().tidy(cells, places).drop("station", "server").join(raw, on="line")
+        rows = rows.with_columns(kind=pl.col("transition").str.to_uppercase())
+        rows = rows.filter(_KIND.is_null() | _KIND.is_in(_KINDS))
+        given = pl.concat_str(pl.lit(""), *(pl.col(key).fill_null("") + "|" for key in arguments))
+        given = given.str.head(500).str.replace_all('[" ]', "")
+        # A transfer that links two bridges names two channels, where the others name one thing.
+        at = _KIND.replace_strict(_LENGTH_AT, default=None) + given.str.starts_with("LINK|")
+        length = given.str.split("|").list.get(at.fill_null(0), null_on_oob=True)
+        rows = set_aside(rows, "wrong_field_count", _KIND.is_null())
+        rows = set_aside(rows, "unreadable_time", pl.col("time").is_null())
+        return rows.with_columns(
+            seconds=pl.when(at.is_not_null()).then(length.cast(pl.Int32, strict=False)),
+            kind=_KIND.cast(pl.Enum(sorted(_KINDS))),
+        ).drop("transition", *arguments)
+
+    def without_footer(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows
+
+    def check_names(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return set_aside(rows, "no_id", pl.col("id").is_null() & (_KIND != _RESTART))
+
+    def visits(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
+        """A row for each entry to a queue, and one for each line that cannot be used."""
+        rows = set_aside(rows, "unreadable_time", pl.col("time").is_null())
+        nowhere = pl.lit(None, pl.String)
+        faults = as_visits(rows.filter(~USABLE), station=nowhere, server=nowhere)
+        events = rows.filter(USABLE).drop("reason").sort("time")
+        is_restart, is_answer = _KIND == _RESTART, _KIND == _CONNECT
+        events = events.with_columns(restarts_later=is_restart.cum_max(reverse=True))
+        events = events.filter(~is_restart)
+        # After a transfer, the later id is the caller's, which ties this visit to the one before.
+        waits = _KIND == _ENTER, _KIND.is_in(_WAIT_ENDS)
+        events = rejoined(events, *waits, ["station"], keep_first=False)
+        talks = is_answer, _KIND.is_in(_TALK_ENDS)
+        events = rejoined(events, *talks, ["station", "server"], keep_first=True)
+        # Within one second, a call leaves a queue before it enters again and is answered.
+        answers_last = is_answer.alias("answered")
+        events = events.sort("id", "station", "time", answers_last, "kind", "server", "line")
+        visits = pl.concat(frames_of(_all_visits(events), _VISIT | _VISIT_TIMES))
+        if visits.is_empty():
+            raise Refusal("This queue_log has no calls.")
+        _note_endings(visits, notes)
+        firsts, is_entry = events[visits["row"]], pl.col("arrived").is_not_null()
+        visits = visits.select(
+            firsts["line"],
+            pl.col("reason").cast(REASON),
+            firsts["id"],
+            pl.when(is_entry | (pl.col("reason") == "no_arrival"))
+            .then(firsts["station"])
+            .alias("station"),
+            *TIME_ROLES,
+            events["server"].gather(visits["answer_row"]),
+        )
+        visits = set_aside(visits, "no_station", pl.col("station").is_null())
+        return pl.concat([as_visits(visits), faults])
 
 
 def _all_visits(events: pl.DataFrame) -> Iterator[_Visit]:
@@ -97,31 +173,6 @@ def _all_visits(events: pl.DataFrame) -> Iterator[_Visit]:
         yield from _visits(
             _Event(row, time, intern(kind), restarts) for _, row, time, kind, restarts in call
         )
-
-
-def _read_lines(text: Text, delimiter: str) -> pl.DataFrame:
-    """The events of calls, and the broken lines. What agents do between calls is not data."""
-    frames = []
-    kind, time = pl.col("kind"), pl.col("time")
-    fields = (
-        pl.col("text").str.split_exact(delimiter, len(_FIELDS) - 1).struct.rename_fields(_FIELDS)
-    )
-    for lines in text.take_lines():
-        lines = lines.filter(pl.col("text").str.contains(r"\w")).with_columns(fields).unnest("text")
-        lines = lines.with_columns(
-            pl.col(*_FIELDS).str.strip_chars(' "\t\n\ufeff').replace("", None)
-        )
-        lines = lines.with_columns(time.cast(pl.Float64, strict=False), kind.str.to_uppercase())
-        reason = (
-            pl.when(kind.is_null())
-            .then(pl.lit("wrong_field_count"))
-            .when(~time.is_finite().fill_null(False))
-            .then(pl.lit("unreadable_time"))
-            .when((kind != _RESTART) & (pl.col("id").fill_null("NONE") == "NONE"))
-            .then(pl.lit("no_id"))
-        )
-        frames.append(lines.filter(kind.is_null() | kind.is_in(_KINDS)).with_columns(reason=reason))
-    return pl.concat(frames)
 
 
 def _visits(call: Iterable[_Event]) -> Iterator[_Visit]:

@@ -1,34 +1,117 @@
-"""Recognises a log's format and layout from its content, and reads it with those."""
+"""The list of layouts, and the reader that picks one for a log and answers its files' formats."""
+
+import re
+from collections.abc import Sequence
 
 import polars as pl
 
-from sojourn.app.logs.formats.delimited import read_delimited
-from sojourn.app.logs.formats.excel import read_workbook
-from sojourn.app.logs.formats.parquet import read_parquet
-from sojourn.app.logs.formats.parquet_size import PARQUET
-from sojourn.app.logs.formats.text import Text
-from sojourn.app.logs.formats.unpack import ZIP, unpack
-from sojourn.app.logs.layouts.asterisk import queue_log_delimiter, read_queue_log
+from sojourn.app.logs.formats.table import Rank, Row
+from sojourn.app.logs.layouts import headers
+from sojourn.app.logs.layouts.asterisk import QueueLog
+from sojourn.app.logs.layouts.call_records import CallRecords
+from sojourn.app.logs.layouts.columns import Column, columns_of
+from sojourn.app.logs.layouts.layout import Layout
+from sojourn.app.logs.layouts.lifecycle import Lifecycle
+from sojourn.app.logs.layouts.milestones import Milestones
+from sojourn.app.logs.layouts.roles import Table
+from sojourn.app.logs.layouts.status_history import StatusHistory
 from sojourn.app.logs.layouts.visit_rows import VisitRows
-from sojourn.app.logs.options import Limits, LogOptions
+from sojourn.app.logs.options import DETAIL_ROLES, Limits, LogOptions, both_ways
+from sojourn.app.logs.reading import Reading
 from sojourn.engine.refusal import Caveat, Refusal
 
+# The first to recognise a table reads it.
+LAYOUTS: tuple[type[Layout], ...] = (
+    QueueLog,
+    Lifecycle,
+    Milestones,
+    CallRecords,
+    StatusHistory,
+    VisitRows,
+)
 
-def read_visits(
-    data: bytes, options: LogOptions, limits: Limits, notes: list[Caveat]
-) -> pl.DataFrame:
-    """A row for each visit: its `line`, any `reason` to set it aside, and each role as text."""
-    data, table_layout = unpack(data, limits), VisitRows(options.columns)
-    if data.startswith(ZIP):
-        return read_workbook(data, table_layout, options.sheet, limits)
-    if options.sheet is not None:
-        raise Refusal("Only an xlsx file has sheets. Leave this out.", "sheet")
-    if data.startswith(PARQUET):
-        return read_parquet(data, table_layout, limits)
-    text = Text(data, options.encoding, limits, notes)
-    del data
-    if not (delimiter := queue_log_delimiter(text.head)):
-        return read_delimited(text, table_layout)
-    if options.columns:
-        raise Refusal("This is a queue_log, which has no headers. Leave this out.", "column")
-    return read_queue_log(text, delimiter, notes)
+_SURE_ROLES = 3
+_TIME = re.compile(r"\d:\d\d|^\W*\d{9,}|\d[-/.]\d\d?[-/.]\d\d")
+_WORD = re.compile(r"[^\W\d_]")
+
+
+class Reader:
+    """A TableReader. The first file settles the layout, and the others must have its columns."""
+
+    def __init__(
+        self, options: LogOptions, limits: Limits, reading: Reading, notes: list[Caveat]
+    ) -> None:
+        self._options, self._limits, self._reading, self._notes = options, limits, reading, notes
+        self.layout: Layout | None = None
+        self._places: dict[Column, int] = {}
+        self._rows = 0
+
+    def header_rank(self, cells: Sequence[str]) -> Rank:
+        """By the roles that it names, then by its words, and then by its cells."""
+        roles = headers.likeness(cells, self._options.columns)
+        words = sum(bool(_WORD.search(cell)) for cell in cells)
+        if roles < _SURE_ROLES and any(_TIME.search(cell[:100]) for cell in cells):
+            return 0, 0, len(cells)
+        return (roles, 0, 0) if roles > 1 else (0, words * (words > 1), len(cells))
+
+    def is_header(self, cells: Sequence[str]) -> bool:
+        return self.header_rank(cells)[0] > 0 or not any(_TIME.search(each[:100]) for each in cells)
+
+    def is_likely_log(self, rank: Rank) -> bool:
+        return rank[0] >= _SURE_ROLES
+
+    def columns(self, header: Sequence[str] | None, sample: Sequence[Row], line: int) -> list[int]:
+        columns = columns_of(header, sample)
+        if self.layout:
+            self._places = {each: _place_among(columns, each) for each in self._places}
+        else:
+            self._reading.headers = [column.header for column in columns]
+            self._use(self._recognised(Table(columns, line, self._options)))
+        return sorted({*self._places.values()})
+
+    def _use(self, layout: Layout) -> None:
+        self.layout, reading = layout, self._reading
+        reading.layout, reading.description = layout.name, layout.description
+        for key, column in layout.columns.items():
+            reading.roles.setdefault(column.place, key.split()[0])
+            self._places[column] = column.place
+            if column.date:
+                reading.roles[column.date.place] = "date"
+                self._places[column.date] = column.date.place
+
+    def tidy(self, cells: pl.DataFrame) -> pl.DataFrame:
+        assert self.layout
+        self._rows += len(cells)
+        self._limits.check_cells(self._rows, len(self.layout.columns), len(self.layout.times))
+        self.layout.check_size(self._rows, self._limits)
+        return self.layout.tidy(cells, self._places)
+
+    def _recognised(self, table: Table) -> Layout:
+        try:
+            if not table.stages and "time" not in table.roles:
+                table.find_three_times()
+            layout = next(filter(None, (each.recognise(table) for each in LAYOUTS)))
+        except Refusal:
+            self._reading.roles = {column.place: role for role, column in table.roles.items()}
+            raise
+        layout.columns |= {role: table.roles[role] for role in DETAIL_ROLES if role in table.roles}
+        layout.columns |= {f"attribute {each.place}": each for each in table.attributes}
+        used = {*layout.columns.values()}
+        for role in sorted(table.chosen - {"date"}):
+            if table.roles.get(role) not in used:
+                raise Refusal(
+                    f"This log was read as `{layout.name}`, which has no use for `{role}`. Leave "
+                    f"it out, or name the times with {both_ways('column', 'started=HEADER')}.",
+                    "column",
+                )
+        self._notes += table.notes
+        return layout
+
+
+def _place_among(columns: list[Column], wanted: Column) -> int:
+    """A later file may have its columns in another order."""
+    key = headers.key_of(wanted.header or "")
+    same = [each.place for each in columns if headers.key_of(each.header or "") == key]
+    if wanted.place in same or (len(same) == 1 and key):
+        return wanted.place if wanted.place in same else same[0]
+    raise Refusal(f"It lacks {wanted.label}, which the first file has. Give files of one kind.")

@@ -1,20 +1,20 @@
-"""Which row is the header, and which of its columns plays each role."""
+"""What the words of a header say. Case, spaces, accents and punctuation never matter."""
 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
-from sojourn.app.logs.options import ROLES, both_ways
-from sojourn.engine.refusal import Refusal, suggestion
+from sojourn.app.logs.options import ROLES
 
-REQUIRED = ("id", "started", "ended")
+Marker = Literal["abandon", "end", "answer", "start", "arrive"]
 
 
 def _times(stems: str) -> str:
     return f"(time|date)?({stems})(at|on|time|timestamp|ts|date|datetime)?(utc)?"
 
 
-# For each role, patterns from the surest to the loosest. The first that matches anything decides.
+# Whole headers that are believed as they stand: for each role, from the surest to the loosest.
 _SPELLINGS = {
     "id": (
         "(case|order|call|job|ticket)id|caseconceptname",
@@ -31,62 +31,106 @@ _SPELLINGS = {
         _times("hangup|closed|departure|exit") + "|timetimestamp",
     ),
     "server": ("(server|resource|agent)(id|name)?|orgresource", "(operator|worker|machine)(id)?"),
+    "class": ("(order|case|call|customer|service)class|priority|servicelevel",),
+    "size": ("(order|case)size|(order)?lines|linecount",),
+    "deadline": (),
+    "batch": ("(batch|cart|tour)(id|no|nr|number)?",),
 }
 
+# Words anywhere in a header. These are believed only where the column's content agrees.
+ID = (
+    r"((?<!pa)(?<!val)(?<!vo)id|\bno|\bnr|num(ber|mer|ero)?|\bref(erence)?|\bkey)\b"
+    r"|^(order|case|call|job|ticket|shipment|auftrag|bestellung|commande|pedido|ordine|fall)"
+)
+PARTY = r"custom|client|kunde|caller|phone|\bani\b|\bsrc\b|\bdst\b|account|\brow\b|event"
+STATION = (
+    r"process|prozess|activit|aktivitat|actividad|station|\bstep|stage|phase|task|operation|zone"
+    r"|\barea|department|work ?cent|schritt|vorgang|etap|\bfase|function"
+)
+QUEUE = r"queue|skill|warteschlange|\bcola\b|\bfila\b"
+STATUS = r"stat(us|ut|e\b|o\b)|estado|event|action|milestone|zustand|ereignis"
+SERVER = (
+    r"agent|user|operat(or|eur)|operador|operario|employee|picker|packer|worker|staff|assign"
+    r"|technician|resource|performer|member|machine|\bby\b|mitarbeiter|bearbeiter|benutzer"
+    r"|usuario|utilisateur|atendente"
+)
+GROUP = r"team|group|role|hierarchy|profile|type|count\b|attempts|status"
+ITEM = r"sku|item|product|artic|artikel|\bline\b|line ?(no|nr|id|num)|location|\bbin\b|\bean\b"
+CALL = r"call|contact|cdr|anruf|llamada|appel|chamada"
+DEADLINE = r"deadline|\bdue|promis|estimat|expected|\bsla\b|target|\beta\b|cut ?off|frist|limit"
+# Times that are no step of the work.
+ASIDE = (
+    r"updat|modif|export|\bsync|import|plann|birth|wrap|\bacw|after ?(call|contact)|refund|return"
+)
+WAIT = r"wait|queue|\bring|warte|espera|attente|attesa|wacht|to ?answer|delay"
+TALK = r"talk|bill ?sec|conversa|gesprach|handl|service|process|bearbeitung|\bwork"
+DURATION = r"dura[ct]|dauer|duree|length|elapsed|\bhold"
+MOMENT = r"time|date|stamp|epoch|\b(at|on|ts|dt|utc)\b|zeit|datum|fecha|hora|heure|ed\b"
 
-def likeness(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
-    """How many roles this row would fill as the header."""
-    keys = [_key(cell) for cell in cells]
-    return sum(bool(_candidates(role, keys, chosen)) for role in ROLES)
+# The first that matches decides.
+_MARKERS: dict[Marker, str] = {
+    "abandon": r"abandon|cancel|storn|annul",
+    "end": r"(?<![elst])end(?!or|ing)|\w{3}(?<!att)end(?=time|date|\b)|finish|complet|\bstop"
+    r"|disconnect|hang ?up|termin[ao]|closed|\bdone|resolved|\bfi(n|m|ne)\b|eind",
+    "answer": r"answer|connect|accept|bridge|talk|annahme|angenommen|respuesta|atendid|reponse",
+    "arrive": r"arriv|queue|join|\bent(ry|er|rada)|offer|receiv|creat|origina|initia|placed"
+    r"|purchase|request|submit|ready|eingang|ankunft|llegada|chegada",
+    "start": r"start|beg[iau]n|anfang|debut|inicio|inizio",
+}
+_TIME_WORDS = re.compile(
+    r"(date|time|stamp|datum|uhrzeit|zeit)+\b|\b(date|time)+|\b(at|on|of|de|ts|dt|utc|epoch|local"
+    r"|day|fecha|hora|heure|data|ora)\b"
+)
+_STEP_WORDS = re.compile(
+    r"(start|end|finish)(ed)?\b|\b(begin|began|beginn|ende|completed?|done|stop(ped)?|queued"
+    r"|arrived|arrival|ready|debut|fin|inicio)\b"
+)
 
 
-def find_columns(header: Sequence[str], line: int, chosen: Mapping[str, str]) -> dict[str, int]:
-    """The position of each role that the header has."""
-    keys = [_key(cell) for cell in header]
-    names = [cell.strip()[:60] for cell in header]
-    positions = {}
-    for role in ROLES:
-        found = _candidates(role, keys, chosen)
-        if len(found) > 1 and role in chosen:
-            found = [place for place in found if header[place].strip() == chosen[role]] or found
-        if len(found) == 1:
-            positions[role] = found[0]
-            continue
-        fix = f"Name it with {both_ways('column', f'{role}=HEADER')}."
-        if found:
-            rivals = " and ".join(f"'{names[place]}'" for place in found[:5])
-            raise Refusal(f"On line {line}, {rivals} could each be `{role}`. {fix}", "column")
-        if role in chosen:
-            advice = suggestion(chosen[role], filter(None, names))
-            raise Refusal(f"Line {line} has no column '{chosen[role]}'. {advice}", "column")
-        if role in REQUIRED:
-            seen = ", ".join(f"'{name}'" for name in names[:20])
-            raise Refusal(
-                f"No column is `{role}`. {fix} The header, on line {line}, has {seen}.", "column"
-            )
-    return positions
+def key_of(header: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header[:200]).casefold())
 
 
-def check_roles(chosen: Mapping[str, str]) -> None:
-    for role in chosen:
-        if role not in ROLES:
-            raise Refusal(f"'{role}' is not a column's role. {suggestion(role, ROLES)}", "column")
+def words_of(header: str) -> str:
+    """Such as "date time connect" for dateTimeConnect."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header[:200]))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-def _candidates(role: str, keys: Sequence[str], chosen: Mapping[str, str]) -> list[int]:
-    if role in chosen:
-        wanted = _key(chosen[role])
-        return [place for place, key in enumerate(keys) if key == wanted]
-    taken = {_key(header) for header in chosen.values()}
+def says(words: str, pattern: str) -> bool:
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", words))
+    return bool(re.search(pattern, unaccented))
+
+
+def marker_of(words: str) -> Marker | None:
+    """Which moment of a visit a time's header speaks of."""
+    return next((marker for marker, pattern in _MARKERS.items() if says(words, pattern)), None)
+
+
+def without_time_words(words: str) -> str:
+    return " ".join(_TIME_WORDS.sub(" ", words).split())
+
+
+def stage_of(words: str) -> str:
+    """Such as "pick" for "pick start time"."""
+    return " ".join(_STEP_WORDS.sub(" ", without_time_words(words)).split())
+
+
+def spelled_as(role: str, keys: Sequence[str]) -> list[int]:
+    """The places of the headers that have the surest spelling of this role."""
     # A bare "id" beside a "case id" numbers the rows, not the orders.
     patterns = (*_SPELLINGS[role], role) if role == "id" else (role, *_SPELLINGS[role])
     for pattern in map(re.compile, patterns):
-        found = [at for at, key in enumerate(keys) if key not in taken and pattern.fullmatch(key)]
-        if found:
+        if found := [place for place, key in enumerate(keys) if pattern.fullmatch(key)]:
             return found
     return []
 
 
-def _key(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header[:200]).casefold())
+def likeness(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
+    """How many roles this row would fill as the header."""
+    keys = [key_of(cell) for cell in cells]
+    named = {role: key for role, name in chosen.items() if not (key := key_of(name)).isdigit()}
+    free = [key for key in keys if key not in named.values()]
+    spelled = sum(bool(spelled_as(role, free)) for role in ROLES if role not in named)
+    return spelled + sum(key in keys for key in named.values())

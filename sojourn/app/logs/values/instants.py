@@ -1,16 +1,21 @@
 """From what the log's clock showed to UTC."""
 
+from collections.abc import Mapping
 from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 import polars as pl
 
-from sojourn.app.logs.options import TIME_ROLES, LogOptions, both_ways
+from sojourn.app.logs.options import DateOrder, LogOptions, both_ways
 from sojourn.app.logs.reasons import USABLE, set_aside
-from sojourn.app.logs.values.times import MICROSECONDS, read_clocks
+from sojourn.app.logs.values.local_time import offsets_at
+from sojourn.app.logs.values.times import DAY, MICROSECONDS, NEVER, read_clocks
 from sojourn.app.schema.problems import within
 from sojourn.app.time.zones import zone_named
 from sojourn.engine.refusal import Caveat
+
+_CLOCK = pl.col("clock")
+_START_OF_1900 = -25_567 * DAY
 
 
 def find_zone(name: str | None) -> tzinfo:
@@ -21,38 +26,74 @@ def find_zone(name: str | None) -> tzinfo:
 
 
 def with_instants(
-    rows: pl.DataFrame, options: LogOptions, zone: tzinfo, notes: list[Caveat]
-) -> tuple[pl.DataFrame, tzinfo]:
-    """The rows with their times as microseconds in UTC, and the zone that the log keeps."""
-    cells = rows.select("line", *TIME_ROLES)
+    rows: pl.DataFrame,
+    times: Mapping[str, int | None],
+    options: LogOptions,
+    notes: list[Caveat],
+) -> tuple[pl.DataFrame, tzinfo, DateOrder | None]:
+    """The rows with their times as microseconds in UTC, the log's zone, and its order of dates.
+
+    `times` names the columns in the order in which their events happen. Beside one that held only
+    a time of day is the place of the column that gave it a date.
+    """
+    zone, cells = find_zone(options.timezone), rows.select("line", *times)
     if rows["reason"].count():  # a broken row must not decide between day-first and month-first
-        cells = rows.select("line", *(pl.when(USABLE).then(role) for role in TIME_ROLES))
-    clocks = read_clocks(cells, options.dates, zone)
-    rows = rows.drop(TIME_ROLES).with_columns(unreadable=pl.lit(None, pl.String))
-    for role in TIME_ROLES:
-        unread = clocks[role]["clock"].is_null() & cells[role].is_not_null()
-        if unread.any():
-            value = pl.when(unread).then(cells[role].str.head(60))
+        cells = rows.select("line", *(pl.when(USABLE).then(name) for name in times))
+    clocks, order = read_clocks(cells, options.dates, zone)
+    rows = rows.drop(*times).with_columns(unreadable=pl.lit(None, pl.String))
+    for name in times:
+        unread = clocks[name]["clock"].is_null() & cells[name].is_not_null()
+        if unread.any() and (unread := unread & ~cells[name].str.contains(NEVER)).any():
+            value = pl.when(unread).then(cells[name].str.head(60))
             rows = rows.with_columns(pl.col("unreadable").fill_null(value))
             rows = set_aside(rows, "unreadable_time", unread)
+    del cells
+    _drop_placeholders(clocks)
+    _cross_midnight(clocks, times)
 
-    early = pl.DataFrame({role: _in_utc(clocks[role], zone, "earliest") for role in TIME_ROLES})
+    early = pl.DataFrame({name: _in_utc(clocks[name], zone, late=False) for name in times})
     if options.timezone is None:
-        return rows.hstack(early), _prevailing_offset(pl.concat(clocks.values()), notes)
-    late = pl.DataFrame({role: _in_utc(clocks[role], zone, "latest") for role in TIME_ROLES})
-    for role in TIME_ROLES:
-        skipped = clocks[role]["clock"].is_not_null() & early[role].is_null()
+        return rows.hstack(early), _prevailing_offset(pl.concat(clocks.values()), notes), order
+    late = pl.DataFrame({name: _in_utc(clocks[name], zone, late=True) for name in times})
+    for name in times:
+        skipped = clocks[name]["clock"].is_not_null() & early[name].is_null()
         rows = set_aside(rows, "skipped_time", skipped)
-    return rows.hstack(_settle_repeated_hour(early, late, notes)), zone
+    return rows.hstack(_settle_repeated_hour(early, late, notes)), zone, order
 
 
-def _in_utc(clocks: pl.DataFrame, zone: tzinfo, ambiguous: str) -> pl.Series:
-    clock = pl.col("clock")
-    local = clock.cast(pl.Datetime("us")).dt.replace_time_zone(
-        str(zone), ambiguous=pl.lit(ambiguous), non_existent="null"
-    )
-    stated = clock - pl.col("offset").cast(pl.Int64) * MICROSECONDS
-    instant = pl.when("is_epoch").then(clock).otherwise(stated.fill_null(local.dt.epoch("us")))
+def _drop_placeholders(clocks: dict[str, pl.DataFrame]) -> None:
+    """The first day of 1900 or 1970, in any zone, means "never" in a log of later years."""
+    if not any((each["clock"] > 365 * DAY).any() for each in clocks.values()):
+        return
+    is_real = (_CLOCK.abs() >= DAY) & (_CLOCK >= _START_OF_1900 + DAY)
+    for name, each in clocks.items():
+        if not each.select(is_real.all()).item():
+            clocks[name] = each.select(pl.when(is_real).then(pl.all()))
+
+
+def _cross_midnight(clocks: dict[str, pl.DataFrame], times: Mapping[str, int | None]) -> None:
+    """Of times that share one date, one that is hours before the last belongs to the next day."""
+    latest: dict[int, pl.Series] = {}
+    for name, date in times.items():
+        if date is None:
+            continue
+        if date in latest:
+            behind = pl.lit(latest[date]) - _CLOCK
+            # 00:00:00 stands for "never", unless midnight was near.
+            never = (_CLOCK % DAY == 0) & behind.is_between(DAY // 24, DAY * 23 // 24)
+            moved = _CLOCK + DAY * (behind > DAY // 4).fill_null(False).cast(pl.Int64)
+            clocks[name] = clocks[name].with_columns(
+                clock=pl.when(~never.fill_null(False)).then(moved)
+            )
+        clock = clocks[name]["clock"]
+        latest[date] = clock.fill_null(latest.get(date, clock))
+
+
+def _in_utc(clocks: pl.DataFrame, zone: tzinfo, *, late: bool) -> pl.Series:
+    """`late` takes the second reading of an hour that came twice."""
+    local = _CLOCK if zone is UTC else _CLOCK - offsets_at(clocks["clock"], zone, late=late)
+    stated = _CLOCK - pl.col("offset").cast(pl.Int64) * MICROSECONDS
+    instant = pl.when("is_epoch").then(_CLOCK).otherwise(stated.fill_null(local))
     return clocks.select(instant).to_series()
 
 
@@ -75,17 +116,19 @@ def _settle_repeated_hour(
     early: pl.DataFrame, late: pl.DataFrame, notes: list[Caveat]
 ) -> pl.DataFrame:
     """When clocks go back, an hour comes twice. Take the reading that makes a visit shortest."""
-    rows = early.select(pl.any_horizontal(pl.col(role) != late[role] for role in TIME_ROLES))
+    rows = early.select(pl.any_horizontal(pl.col(role) != late[role] for role in early.columns))
     doubtful = rows.to_series().arg_true()
     if doubtful.is_empty():
         return early
     first, second = (times[doubtful].cast(pl.Float64).to_numpy() for times in (early, late))
-    # The clocks went back after all three times, or before the last, the last two or all three.
-    readings = np.array([np.hstack([first[:, :kept], second[:, kept:]]) for kept in (3, 2, 1, 0)])
-    so_far = np.fmax.accumulate(readings, axis=2)
-    spans = so_far[:, :, -1] - np.fmin.reduce(readings, axis=2)
-    spans[(readings < so_far).any(axis=2)] = np.inf
-    best = readings[spans.argmin(axis=0), np.arange(len(doubtful))]
+    best, shortest = first.copy(), np.full(len(first), np.inf)
+    # The clocks went back after all of a row's times, or before the last, the last two, and so on.
+    for kept in range(early.width, -1, -1):
+        reading = np.hstack([first[:, :kept], second[:, kept:]])
+        so_far = np.fmax.accumulate(reading, axis=1)
+        spans = so_far[:, -1] - np.fmin.reduce(reading, axis=1)
+        better = (spans < shortest) & ~(reading < so_far).any(axis=1)
+        best[better], shortest[better] = reading[better], spans[better]
     notes.append(
         Caveat(
             "repeated_hour",
@@ -95,5 +138,5 @@ def _settle_repeated_hour(
     )
     return pl.DataFrame(
         early[role].clone().scatter(doubtful, pl.Series(times, nan_to_null=True).cast(pl.Int64))
-        for role, times in zip(TIME_ROLES, best.T, strict=True)
+        for role, times in zip(early.columns, best.T, strict=True)
     )

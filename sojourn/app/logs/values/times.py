@@ -1,16 +1,18 @@
 """From the text of the time columns to microseconds since 1970, as the log's clock showed them."""
 
 from collections import Counter
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 import polars as pl
 
+from sojourn.app.logs.batches import slices_of
 from sojourn.app.logs.options import DateOrder, both_ways
+from sojourn.app.logs.values.languages import in_english
 from sojourn.app.logs.values.time_formats import TimeFormat, format_of
 from sojourn.engine.refusal import Refusal
 
 MICROSECONDS = 10**6
-_DAY = 86_400
+DAY = 86_400 * MICROSECONDS
 _EARLIEST, _LATEST = pl.datetime(1900, 1, 1), pl.datetime(2200, 1, 1)
 _MAX_FORMATS = 100
 _SAMPLE = 300
@@ -18,22 +20,36 @@ _EXCEL_1970 = 25_569
 _EXCEL_DAYS = (29_221, 73_051)  # 1980 to 2100
 _EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _PLAIN = {",": ".", "\u00a0": " ", "\u202f": " ", "−": "-", "a.m.": "AM", "p.m.": "PM"}
+# What databases and spreadsheets write for "never", where it is too far off to be read as a time.
+_NO_YEAR = "(?:0001|1753|1899|1900|9999)"
+NEVER = rf"^(?:0+(?:[.,]0*)?|-1)$|^{_NO_YEAR}[-/.]\d\d?[-/.]\d|^\d\d?[-/.]\w+[-/.]{_NO_YEAR}\b"
 _SCHEMA = {"row": pl.UInt32, "day-first": pl.Int64, "month-first": pl.Int64, "offset": pl.Int32}
 
 
 def read_clocks(
     cells: pl.DataFrame, order: DateOrder | None, zone: tzinfo
-) -> dict[str, pl.DataFrame]:
+) -> tuple[dict[str, pl.DataFrame], DateOrder | None]:
     """For each column but `line`: its `clock`, and its `offset` in seconds where one is written.
 
     `is_epoch` marks counts since 1970, which are in UTC but say nothing of the log's zone.
+    The order of day and month is returned too, if anything settles it.
     """
     readings = {text.name: _read_column(text, zone) for text in cells.drop("line")}
     order = _settle_order(cells, readings, order)
+    clock = order or "day-first"
     return {
-        name: reading.select("offset", "is_epoch", clock=order)
+        name: reading.select("offset", "is_epoch", clock=clock)
         for name, reading in readings.items()
-    }
+    }, order
+
+
+def rough_clocks(text: pl.Series) -> pl.Series:
+    """A sample's times, well enough to compare columns. Nothing is refused."""
+    try:
+        reading = _read_column(text, UTC)
+    except Refusal:
+        return pl.Series(dtype=pl.Int64).clear(len(text))
+    return max(reading["day-first"], reading["month-first"], key=pl.Series.count)
 
 
 def _read_column(text: pl.Series, zone: tzinfo) -> pl.DataFrame:
@@ -43,13 +59,20 @@ def _read_column(text: pl.Series, zone: tzinfo) -> pl.DataFrame:
     cells = text.to_frame("text").with_row_index("row").drop_nulls()
     is_number = cells["text"].cast(pl.Float64, strict=False).is_not_null()
     numbers = _read_numbers(cells.filter(is_number))
-    found = pl.concat([numbers, _read_dates(cells.filter(~is_number), zone)], how="diagonal")
+    dates, unread = _read_dates(cells.filter(~is_number), zone)
+    if len(unread):
+        english = pl.concat(map(in_english, slices_of(unread["text"])))
+        dates += _read_dates(unread.with_columns(text=english).drop_nulls(), zone)[0]
+    found = pl.concat([numbers, *dates], how="diagonal")
     columns = found.drop("row").clear(len(text))
     return pl.DataFrame(column.scatter(found["row"], found[column.name]) for column in columns)
 
 
-def _read_dates(unread: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
-    """Learn formats from a sample of the cells still unread, until no new one turns up."""
+def _read_dates(unread: pl.DataFrame, zone: tzinfo) -> tuple[list[pl.DataFrame], pl.DataFrame]:
+    """Learn formats from a sample of the cells still unread, until no new one turns up.
+
+    Returns what each format read, and the cells that are left.
+    """
     found = [pl.DataFrame(schema=_SCHEMA)]
     tried: set[TimeFormat | None] = {None}
     while len(tried) <= _MAX_FORMATS:
@@ -63,7 +86,7 @@ def _read_dates(unread: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
         is_read = parsed["day-first"].is_not_null() | parsed["month-first"].is_not_null()
         found.append(parsed.filter(is_read))
         unread = unread.filter(~is_read)
-    return pl.concat(found)
+    return found, unread
 
 
 def _parse(cells: pl.DataFrame, time_format: TimeFormat) -> pl.DataFrame:
@@ -115,7 +138,7 @@ def _read_numbers(cells: pl.DataFrame) -> pl.DataFrame:
             scaled = ((whole + 500) // 1000).fill_null(scaled)
         epochs.append(pl.when((number / per_second).is_between(*_EPOCH_SECONDS)).then(scaled))
     epoch = pl.coalesce(epochs)
-    milliseconds = ((number - _EXCEL_1970) * (_DAY * 1000)).round().cast(pl.Int64, strict=False)
+    milliseconds = ((number - _EXCEL_1970) * (DAY // 1000)).round().cast(pl.Int64, strict=False)
     is_excel = number.is_between(*_EXCEL_DAYS)
     # Take numbers as Excel's days only if nearly all are in range: a seconds counter has some too.
     excel = pl.when(is_excel & (is_excel.sum() >= 0.9 * (number < 1e8).sum())).then(
@@ -133,7 +156,7 @@ def _read_numbers(cells: pl.DataFrame) -> pl.DataFrame:
 
 def _settle_order(
     cells: pl.DataFrame, readings: dict[str, pl.DataFrame], given: DateOrder | None
-) -> DateOrder:
+) -> DateOrder | None:
     """Whether days or months come first, from the dates that can be read only one way."""
 
     def example(where: pl.Expr) -> str | None:
@@ -163,4 +186,4 @@ def _settle_order(
         )
     if not any(proofs.values()) and (ambiguous := example(by_day != by_month)):
         raise Refusal(f"The day and month of {ambiguous} are ambiguous. {fix}", "dates")
-    return "month-first" if proofs["month-first"] else "day-first"
+    return "month-first" if proofs["month-first"] else "day-first" if proofs["day-first"] else None

@@ -54,7 +54,7 @@ def replay_day(
     rows = outcomes.rows[chosen]
 
     replay = Replay(hours.in_working_time(log.before(end)), site)
-    spare = replay.histories[0].spare(rows)
+    spare = replay.histories[0].spare(rows) if learned.pick_up else np.zeros(rows.size, int)
     ours = np.empty((2, rows.size, 1 + LEVELS.size))
     formula = np.empty(rows.size)
     for index, row in enumerate(rows.tolist()):
@@ -93,7 +93,10 @@ def _rule_of_thumb(state: CallQueue | Floor, site: Site) -> float:
     return sum(
         fit.visits
         * station.service.mean
-        * (1 + (station.queue + 1) * (not station.free) / station.servers)
+        * (
+            1
+            + (station.queue + 1) * (station.free == 0 < station.servers) / max(station.servers, 1)
+        )
         for fit, station in zip(site.stations, state.stations, strict=True)
     )
 

@@ -93,6 +93,20 @@ def fit_law(durations: Floats, censored: Flags, grain: float, longest: float = i
     )
 
 
+def fit_delay_law(durations: Floats, censored: Flags, grain: float) -> LawFit:
+    """The durations' own quantiles. A delay may take a second or a month, so none is an outlier."""
+    finished = int(np.count_nonzero(~censored))
+    times, cdf = _kaplan_meier(durations, censored)
+    table = times[np.searchsorted(cdf, np.maximum(np.divide(_TABLE_PERCENTS, 100), 1e-12))]
+    if finished < FEW or table[0] == table[-1] or table[-2] < MIN_MEAN:
+        return fit_law(durations, censored, grain)
+    points = tuple(zip(_TABLE_PERCENTS, map(short, table.tolist()), strict=True))
+    law = quantiles_law(points)
+    distance = float(np.abs(1 - law.survival(times + grain / 2) - cdf).max())
+    counts = finished, durations.size - finished, 0
+    return LawFit(short(law.mean), short(law.scv), None, points, *counts, inf, distance)
+
+
 def outlier_fence(durations: Floats, grain: float) -> float:
     """The longest duration that is not treated as an outlier.
 

@@ -9,6 +9,7 @@ from sojourn.engine.arrays import Floats
 from sojourn.engine.learning.hours import ALWAYS_OPEN
 from sojourn.engine.learning.log import EventLog
 from sojourn.engine.learning.site.arrivals import fit_arrivals
+from sojourn.engine.learning.site.delays import fit_delay, stages_as_delays, with_waits_as_delays
 from sojourn.engine.learning.site.durations import FEW
 from sojourn.engine.learning.site.pace import fit_pace
 from sojourn.engine.learning.site.queues import SHORTEST_WAIT, fit_patience
@@ -49,12 +50,33 @@ def fit_site(
         patience = fit_patience(log, np.arange(len(log)), until, queue.habits.overtaking)
         return Site(True, (queue,), rate, scv, patience, None, tuple(_doubts(queue)))
     pace_cv, paces = fit_pace(log, ALWAYS_OPEN.days(log.started) if days is None else days)
-    fits = [fit_station(log, code, until, paces, is_call_queue=False) for code in codes]
+    fits = [
+        fit_delay(log, code, until)
+        if code in log.delays
+        else fit_station(log, code, until, paces, is_call_queue=False)
+        for code in codes
+    ]
     fits, assumed_exits = routed(log, fits)
     entering = log.arrived[log.is_first & (log.station == codes[0])]
     rate, scv = fit_arrivals(log, entering, max(fit.service.mean for fit in fits))
     site = Site(False, tuple(fits), rate, scv, None, pace_cv)
     return replace(site, caveats=tuple(_floor_doubts(log, site, assumed_exits)))
+
+
+def with_delays(log: EventLog, site: Site, until: float) -> Site:
+    """The same floor, with the waits that its queues do not explain learned as delays."""
+    stations = with_waits_as_delays(log, site.stations, until)
+    if not (names := [f"'{fit.name}'" for fit in stations if fit.follows_delay]):
+        return site
+    message = (
+        f"Orders wait far longer than the queues explain, before {', '.join(names[:5])}"
+        f"{', …' * (len(names) > 5)}. Each such wait was learned as a delay, named 'before' its "
+        "station. If it is closed time, give the working hours instead."
+    )
+    site = replace(site, stations=stations)
+    exits = [caveat for caveat in site.caveats if caveat.code == "exit_assumed"]
+    doubts = [caveat for caveat in _floor_doubts(log, site, []) if caveat.code != "transit_time"]
+    return replace(site, caveats=(*doubts, *exits, Caveat("delays_learned", message)))
 
 
 def _stations_in_flow(log: EventLog) -> list[int]:
@@ -87,12 +109,14 @@ def _doubts(fit: StationFit) -> Iterator[Caveat]:
     if not fit.servers_seen_busy:
         message = f"{at}, hardly anyone queued, so there may be more servers"
         yield Caveat("servers_unseen", f"{message} than the {fit.servers} seen at work.")
-    if fit.pick_up > SHORTEST_WAIT:
+    if fit.pick_up > SHORTEST_WAIT and not fit.follows_delay:
         message = f"{at}, a start takes about {fit.pick_up:.3g} s even when a server is free"
         yield Caveat("pick_up_delay", f"{message}. The model has a free server start at once.")
 
 
 def _floor_doubts(log: EventLog, site: Site, assumed_exits: list[str]) -> Iterator[Caveat]:
+    if delays := [fit.name for fit in site.stations if fit.is_delay and not fit.is_inserted]:
+        yield stages_as_delays(delays)
     for fit in site.stations:
         yield from _doubts(fit)
         if fit.gap:

@@ -22,7 +22,7 @@ def fit_pace(log: EventLog, days: Floats) -> tuple[float | None, Floats | None]:
     a random-effects meta-analysis (DerSimonian and Laird, 1986).
     """
     taken, usual = log.ended - log.started, np.zeros(len(log))
-    for code in np.unique(log.station[~np.isnan(taken)]).tolist():
+    for code in {*np.unique(log.station[~np.isnan(taken)]).tolist()} - log.delays:
         rows = np.flatnonzero((log.station == code) & ~np.isnan(taken))
         rows = rows[taken[rows] <= outlier_fence(taken[rows], log.grain)]
         usual[rows] = taken[rows].mean()

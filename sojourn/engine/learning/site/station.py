@@ -37,6 +37,9 @@ class StationFit:
     lost_waits: int
     visits: float  # by one order, on average
     next: dict[str, float] = field(default_factory=dict)
+    is_delay: bool = False  # it has no servers and no queue
+    is_inserted: bool = False  # a delay that stands for the waits at the station `code`
+    follows_delay: bool = False  # so those who wait in the log are not in its queue
 
 
 def fit_station(

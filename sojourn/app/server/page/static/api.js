@@ -3,7 +3,7 @@
 import { replaceKey, storedKey } from "./key.js";
 
 const MOST_RETRIES = 5;
-const SLOW = /^(backlog|staffing|steady|fit)/;
+const SLOW = /^(backlog|staffing|steady|fit|inspect)/;
 
 // Slow routes have a queue of their own, so that a promise never waits behind one.
 const lines = { quick: Promise.resolve(), slow: Promise.resolve() };

@@ -1,9 +1,10 @@
-// Takes a log, dropped or chosen, and has /fit make a model of it.
+// Takes a log, dropped or chosen, and shows how it is read, and has /fit make a model of it.
 
 import { call, Problem } from "./api.js";
-import { byId, el, fill } from "./dom.js";
+import { button, byId, el, fill } from "./dom.js";
 import { clearErrors, showErrors } from "./errors.js";
 import { Fields, row } from "./fields.js";
+import { readingReport } from "./reading.js";
 import { fitReport } from "./report.js";
 import { SECONDS_IN } from "./words.js";
 
@@ -16,22 +17,30 @@ const [panel, toggle, form, chooser, status, report] = [
   "-report",
 ].map((part) => byId(`fit${part}`));
 const options = { time_unit: "minutes" };
+const reading = el("div", { id: "fit-reading" });
+// The roles that the user chose for this log, by the columns' positions.
+const roles = new Map();
 let round = new AbortController();
 
 /** `fitted` is called with each new model and the name of its log. */
 export function startFitting(fitted) {
-  const fit = () => fitLog(chooser.files[0], fitted);
+  const take = () => {
+    roles.clear();
+    fill(reading);
+    readLog(fitted, isPlain);
+  };
+  report.before(reading);
   byId("fit-options").append(...optionFields(new Fields(options)));
   toggle.addEventListener("click", () => reveal(panel.hidden));
-  chooser.addEventListener("change", fit);
+  chooser.addEventListener("change", take);
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    fit();
+    readLog(fitted, () => true);
   });
   onDrop((files) => {
     chooser.files = files;
     reveal(true);
-    fit();
+    take();
   });
 }
 
@@ -83,26 +92,70 @@ function optionFields(fields) {
   ];
 }
 
-async function fitLog(file, fitted) {
+/** A log that leaves nothing to decide is fitted at once. Any other waits for the user to look. */
+const isPlain = ({ layout, columns, summary }) =>
+  layout === "visits" &&
+  columns.every(({ role }) => role !== "unused") &&
+  summary.warnings.every(({ code }) => code !== "column_guessed");
+
+function chooseRole(columns, column, role) {
+  const isShared = ["unused", "stage", "attribute"].includes(role);
+  for (const other of columns) {
+    // Stages are named all together, and any other role belongs to one column.
+    if (other.role === "stage" && role === "stage") roles.set(other.position, "stage");
+    if (roles.get(other.position) === role && !isShared) roles.delete(other.position);
+  }
+  roles.set(column.position, role);
+}
+
+function query(leftOut = []) {
+  const typed = Object.entries(options)
+    .filter(([name]) => !leftOut.includes(name))
+    .flatMap(([name, value]) => [value].flat().map((one) => [name, one]));
+  const chosen = [...roles].map(([position, role]) =>
+    role === "attribute" ? [role, `#${position}`] : ["column", `${role}=#${position}`],
+  );
+  return new URLSearchParams([...typed, ...chosen]);
+}
+
+function showReading(inspection, fitted) {
+  const focused = reading.contains(document.activeElement) && document.activeElement.id;
+  const changed = (column, role) => {
+    chooseRole(inspection.columns, column, role);
+    readLog(fitted, () => false);
+  };
+  const fit = () => readLog(fitted, () => true);
+  fill(
+    reading,
+    readingReport(inspection, changed),
+    inspection.summary && button("Fit this log", fit, { class: "primary", id: "fit-go" }),
+  );
+  if (focused) byId(focused)?.focus();
+}
+
+/** Shows how the log is read, and goes on to fit it if `shouldFit` says so of that reading. */
+async function readLog(fitted, shouldFit) {
   round.abort();
   const { signal } = (round = new AbortController());
+  const [file] = chooser.files;
   const say = (text) => fill(status, text);
+  const post = (path) => call(path, { body: file, signal, onBusy: say });
   clearErrors(form);
   fill(report);
   if (!file) return say("Choose a log first.");
-  if (chooser.files.length > 1) return say("Drop one log at a time.");
-  say(`Fitting ${file.name}…`);
-  const pairs = Object.entries(options).flatMap(([name, value]) =>
-    [value].flat().map((one) => [name, one]),
-  );
+  if (chooser.files.length > 1) return say("Drop one log at a time, or a zip file of several.");
+  say(`Reading ${file.name}…`);
   try {
-    const model = await call(`fit?${new URLSearchParams(pairs)}`, {
-      body: file,
-      signal,
-      onBusy: say,
-    });
+    const inspection = await post(`inspect?${query(["route", "time_unit"])}`);
+    const { refusal, summary } = inspection;
+    showReading(inspection, fitted);
+    if (refusal) throw new Problem(refusal.detail, [refusal]);
+    if (!shouldFit(inspection)) return say(`Read ${file.name}. Check its columns, then fit it.`);
+    say(`Fitting ${file.name}…`);
+    const model = await post(`fit?${query()}`);
     say(`Fitted ${file.name}. The model is open below: enter who is waiting now.`);
-    fill(report, fitReport(model, file.name));
+    const shown = summary.warnings.map(({ message }) => message);
+    fill(report, fitReport(model, file.name, shown));
     fitted(model, file.name);
   } catch (error) {
     if (signal.aborted) return;
@@ -117,6 +170,6 @@ async function fitLog(file, fitted) {
         marked ? "See the marked option." : error.message,
       ),
     );
-    marked?.focus();
+    if (!reading.contains(document.activeElement)) marked?.focus();
   }
 }

@@ -3,12 +3,13 @@
 import { facts, warnings } from "./cards.js";
 import { el, table } from "./dom.js";
 import { printed } from "./json.js";
-import { count, day, figure, span } from "./words.js";
+import { day, figure, span } from "./words.js";
 
 let fileUrl = "";
 
-export function fitReport(model, logName) {
-  const { rows, first, last, set_aside: setAside, stations, warnings: notices } = model.fit;
+/** `shown` holds the warnings that the reading of the log has given already. */
+export function fitReport(model, logName, shown) {
+  const { rows, first, last, stations, warnings: notices } = model.fit;
   URL.revokeObjectURL(fileUrl);
   fileUrl = URL.createObjectURL(new Blob([printed(model), "\n"], { type: "application/json" }));
   const download = `${logName.split(".")[0] || "model"}.json`;
@@ -19,10 +20,6 @@ export function fitReport(model, logName) {
     figure(fit.scv),
     figure(fit.finished),
   ];
-  const unused = ({ reason, message, count: number, lines }) => ({
-    code: reason,
-    message: `${count(number, "row")} set aside, from line ${lines[0]}. ${message}`,
-  });
   return [
     facts([
       ["Rows", figure(rows)],
@@ -34,7 +31,7 @@ export function fitReport(model, logName) {
       ["Calibrated", model.calibration ? "Yes" : "No"],
     ]),
     table(["Station", "Law", "Mean", "SCV", "Seen"], stations.map(station)),
-    warnings([...setAside.map(unused), ...notices]),
+    warnings(notices.filter(({ message }) => !shown.includes(message))),
     el("a", { class: "button primary", href: fileUrl, download }, "Download the model"),
   ];
 }
