@@ -98,9 +98,11 @@ const isPlain = ({ layout, columns, summary }) =>
   columns.every(({ role }) => role !== "unused") &&
   summary.warnings.every(({ code }) => code !== "column_guessed");
 
-function chooseRole(columns, column, role) {
+function chooseRole({ layout, columns }, column, role) {
   const isShared = ["unused", "stage", "attribute"].includes(role);
   for (const other of columns) {
+    // With no layout, the roles shown are only suggestions, which the user now takes up.
+    if (!layout && other.role !== "unused") roles.set(other.position, other.role);
     // Stages are named all together, and any other role belongs to one column.
     if (other.role === "stage" && role === "stage") roles.set(other.position, "stage");
     if (roles.get(other.position) === role && !isShared) roles.delete(other.position);
@@ -121,7 +123,7 @@ function query(leftOut = []) {
 function showReading(inspection, fitted) {
   const focused = reading.contains(document.activeElement) && document.activeElement.id;
   const changed = (column, role) => {
-    chooseRole(inspection.columns, column, role);
+    chooseRole(inspection, column, role);
     readLog(fitted, () => false);
   };
   const fit = () => readLog(fitted, () => true);
