@@ -24,7 +24,7 @@ from sojourn.engine.floor.timetable import overridden
 from sojourn.engine.refusal import Caveat, Refusal, TooMuchWork
 from sojourn.engine.sampling.budget import FEWEST_FUTURES, QUICK_WORK, USUAL_ERROR
 
-_MOST_FUTURES = 1_024
+_MOST_FUTURES = 768
 # After a few guesses from the lateness, each trial halves the span.
 _GUESSES, _FEWEST_TRIALS, _MOST_TRIALS = 5, 4, 30
 _MOST_WAVES = 1_000

@@ -31,12 +31,15 @@ def routine(function: Function) -> Function:
 
 def _for_kernels(function: Function, **options: bool) -> Function:
     compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
-    # Otherwise numba compiles it again for each constant that it is called with.
+    # Otherwise numba compiles it again for each constant and each width of integer.
     typed = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: typed(
-        tuple(map(numba.types.unliteral, args)), kws
-    )
+    compiled.get_call_template = lambda args, kws: typed(tuple(map(_widened, args)), kws)
     return cast(Function, compiled)
+
+
+def _widened(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if kind == numba.int32 else kind
 
 
 def _lowest_bit(_: Any, bits: Any) -> Any:

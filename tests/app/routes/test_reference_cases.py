@@ -23,9 +23,10 @@ def test_matches_the_reference(ask, case, method):
 
 @pytest.mark.parametrize("case", WORKING, ids=lambda case: case["name"])
 def test_a_working_floor_matches_the_reference(ask, case):
-    answer = ask(case["path"], case["request"] | {"tolerance": 0.007})
+    answer = ask(case["path"], case["request"])
     # An order's own deadline comes after those asked for.
     chances = [point["probability"] for point in answer["on_time"]][: len(case["on_time"])]
-    # That is over four standard errors of the difference from a reference of 30,000 runs.
+    # That is 3.5 standard errors of the difference from a reference of 30,000 runs.
     assert chances == pytest.approx(case["on_time"], abs=0.02)
     assert answer["mean"] == pytest.approx(case["mean"], rel=0.01, abs=0.03 * case["sd"])
+    assert answer["probability_error"] <= 0.01

@@ -62,7 +62,8 @@ def place_order(future: Future, now: float) -> int:
     for part in range(parts.size):
         if parts[part].state == NOT_YET_PLACED:
             order = future.space.orders[part]
-            order.next, order.bound_for, order.idle, first = first, parts[part].station, now, part
+            order.next, order.bound_for, first = first, parts[part].station, part
+            future.space.idle[part].so_far = now
             if isnan(future.state.tracked[order.tracked].deadline):
                 order.deadline += on_the_clock(future, now)
     return first

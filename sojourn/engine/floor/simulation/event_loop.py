@@ -80,27 +80,25 @@ def _play(future: Future, most_steps: int) -> int:
     """Run until every wanted order's last service has begun. Give the number of steps."""
     space, status = future.space, future.space.status[0]
     known_until, orders_now = future.schedule.extent[0].known_until, status.on_the_floor
-    now, steps, freed = 0.0, 0, NONE
+    now, steps, may_tie = 0.0, 0, True
+    last = min(known_until, status.horizon)
     _give_up_stranded(future)
     while True:
-        if freed != NONE or not agenda.is_due_at(space.agenda, now):
-            freed = _start_work(future, now, freed)
-            if freed != NONE:
-                cancel(space, freed)
-                freed = NONE
+        if workers.any_called(space) and not (may_tie and agenda.is_due_at(space.agenda, now)):
+            _start_work(future, now)
         if status.awaited <= 0 or steps > most_steps:
             return steps
         slot = agenda.next_slot(space.agenda)
         now = np.inf if space.agenda[1] == agenda.NEVER else max(now, space.slots[slot].due)
-        if now > known_until and known_until < status.horizon:
-            stop(space, NEEDS_SCHEDULE)
-        if now >= min(np.inf, status.horizon) or status.stop:
-            return steps
+        if now >= last:
+            if now > known_until and known_until < status.horizon:
+                stop(space, NEEDS_SCHEDULE)
+            if now >= status.horizon or status.stop:
+                return steps
         event, moving = space.slots[slot], NONE
-        if event.kind == SERVICE_END and not future.floor.stations[event.station].has_atoms:
-            # Nothing else ends at this very moment, and the slot will most likely be booked again.
-            moving, freed = event.orders, slot
-            workers.free(space, slot)
+        may_tie = event.kind != SERVICE_END or future.floor.stations[event.station].has_atoms != 0
+        if not may_tie:
+            moving = event.orders
         elif event.kind == ARRIVAL:
             moving = arrivals.arrive(future, now)
             if status.arrivals % starvation.ARRIVALS_BETWEEN_CHECKS == 0:
@@ -112,6 +110,14 @@ def _play(future: Future, most_steps: int) -> int:
             number, moving = moving, space.orders[moving].next
             _move_on(future, number, now, event.kind == WAVE)
             steps += moving != NONE
+        if may_tie:
+            continue
+        # The commonest case, taken directly: a server goes on to the next in its own queue.
+        if workers.carries_on(future, event.team, event.station):
+            _serve(future, slot, event.station, now)
+        else:
+            workers.free(space, slot)
+            cancel(space, slot)
 
 
 @routine
@@ -187,7 +193,8 @@ def _move_on(future: Future, number: int, now: float, is_released: bool) -> None
         held, empty = (now - order.joined_at) * is_released, workers.empty_for(space, here, now)
         space.totals[here, WAVE_WAITS] += held
         space.totals[here, WAITS] += held
-        order.idle, order.empty_before = order.idle + held, empty
+        space.idle[number].so_far += held
+        space.idle[number].empty_before = empty
         if not space.queues[here].teams_left:
             orders.give_up(future, number)
     queues.join(future, here, number, now)
@@ -195,8 +202,8 @@ def _move_on(future: Future, number: int, now: float, is_released: bool) -> None
 
 
 @helper
-def _start_work(future: Future, now: float, freed: int) -> int:
-    """Each team that was called starts what it can. Give `freed`, unless it was booked again."""
+def _start_work(future: Future, now: float) -> None:
+    """Each team that was called starts what it can."""
     space = future.space
     while workers.any_called(space):
         number = workers.next_called(space)
@@ -207,19 +214,16 @@ def _start_work(future: Future, now: float, freed: int) -> int:
             here = workers.find_work(future, number, now)
             if here == NONE:
                 break
-            slot = workers.occupy(space, number)
-            freed = NONE if slot == freed else freed
-            _serve(future, slot, here, now)
+            _serve(future, workers.occupy(space, number), here, now)
         if (
             number < space.queues.size
             and future.floor.stations[number].is_delay
             and space.queues[number].length
         ):
             stop(space, NEEDS_SLOTS)
-    return freed
 
 
-@helper
+@routine
 def _serve(future: Future, slot: int, here: int, now: float) -> None:
     """One server takes an order, or a batch of them."""
     space, station = future.space, future.floor.stations[here]
@@ -234,10 +238,10 @@ def _serve(future: Future, slot: int, here: int, now: float) -> None:
             space.orders[last].next = number
         order.next, order.queued_at, last, size = NONE, NONE, number, size + order.size
         if orders.is_wanted(future, number):
-            closed = workers.empty_for(space, here, now) - order.empty_before
+            closed = workers.empty_for(space, here, now) - space.idle[number].empty_before
             space.totals[here, WAITS] += now - max(order.joined_at, 0.0)
             space.totals[here, CLOSED_WAITS] += closed
-            order.idle += closed
+            space.idle[number].so_far += closed
     if station.least > 1:
         queues.note_batch_taken(future, here)
     rule = orders.rule_for(future, here, first)

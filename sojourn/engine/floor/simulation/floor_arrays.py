@@ -28,9 +28,9 @@ _DISCIPLINES = {
 }
 
 
-def record(whole_numbers: str, reals: str = "") -> np.dtype:
+def record(whole_numbers: str, reals: str = "", whole: type = np.int64) -> np.dtype:
     """A row of an array that kernels read, from the names of its fields."""
-    fields = [(name, np.int64) for name in whole_numbers.split()]
+    fields = [(name, whole) for name in whole_numbers.split()]
     return np.dtype([*fields, *((name, np.float64) for name in reals.split())])
 
 

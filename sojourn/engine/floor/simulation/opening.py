@@ -58,9 +58,9 @@ def _describe_parts(future: Future) -> None:
     for part in range(state.parts.size):
         order, number = space.orders[part], state.parts[part].order
         progress = space.progress[number]
-        order.tracked, order.copies, order.queued_at, order.idle = number, 1, NONE, 0.0
+        order.tracked, order.copies, order.queued_at = number, 1, NONE
         order.column, order.join = state.tracked[number].column, state.tracked[number].join
-        order.empty_before = 0.0
+        space.idle[part].so_far = space.idle[part].empty_before = 0.0
         if progress.parts_out:
             first = space.orders[progress.first_part]
             branch(space.order_streams[part:], space.streams[-2:])

@@ -124,7 +124,10 @@ def _note_service(
     status, progress = space.status[0], space.progress[order.tracked]
     at = order.column * status.details
     if status.details > 1 and end >= progress.latest:
-        future.space.ends[at + 1], future.space.ends[at + 2] = order.idle, here if queued else NONE
+        future.space.ends[at + 1], future.space.ends[at + 2] = (
+            space.idle[part].so_far,
+            here if queued else NONE,
+        )
     progress.latest = max(progress.latest, end)
     progress.parts_out -= 1
     if progress.parts_out <= 0:

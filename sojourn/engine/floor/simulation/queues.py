@@ -1,7 +1,8 @@
 """Who is served next at a station: its discipline, its batches and its waves.
 
 By priority or in order of coming, a queue is a linked list for each level. By deadline it is a
-binary heap, and at random it is a plain bag. A new discipline needs a case in `join` and in `take`.
+sorted list, with a binary heap for those that come out of turn. At random it is a plain bag. A new
+discipline needs a case in `join` and in `take`.
 """
 
 from math import inf
@@ -21,7 +22,8 @@ _SAME_MOMENT = 1 + 1e-9
 @helper
 def reset(future: Future, here: int) -> None:
     station, queue = future.floor.stations[here], future.space.queues[here]
-    queue.length = queue.levels_waiting = 0
+    queue.length = queue.levels_waiting = queue.in_heap = 0
+    queue.first_sorted = NONE
     queue.first_held, queue.oldest, queue.timeout_at = NONE, inf, inf
     for row in range(station.first_level, station.first_level + station.levels):
         level = future.space.levels[row]
@@ -54,14 +56,31 @@ def join(future: Future, here: int, number: int, since: float) -> None:
             space.orders[level.tail].next = number
         level.tail, order.next = number, NONE
         queue.levels_waiting |= 1 << rank
+    elif station.discipline == BY_DEADLINE and _extends_sorted(space, here, number):
+        order.next = NONE
     else:
         space.status[0].tickets += 1
         deadline = order.deadline if station.discipline == BY_DEADLINE else 0.0
         entries = space.entries[queue.first_entry :]
-        _sift_up(entries, queue.length, deadline, space.status[0].tickets, number)
+        _sift_up(entries, queue.in_heap, deadline, space.status[0].tickets, number)
+        queue.in_heap += 1
     order.queued_at, order.joined_at, queue.oldest = here, since, min(queue.oldest, since)
     level.joined += order.copies
     queue.length += order.copies
+
+
+@helper
+def _extends_sorted(space: Workspace, here: int, number: int) -> bool:
+    """Most deadlines come in order, and such orders are simply listed."""
+    queue = space.queues[here]
+    if queue.first_sorted == NONE:
+        queue.first_sorted = number
+    elif space.orders[number].deadline >= space.orders[queue.last_sorted].deadline:
+        space.orders[queue.last_sorted].next = number
+    else:
+        return False
+    queue.last_sorted = number
+    return True
 
 
 @helper
@@ -83,13 +102,21 @@ def take(future: Future, here: int) -> int:
     space, station, queue = future.space, future.floor.stations[here], future.space.queues[here]
     queue.length -= 1
     if station.discipline != BY_LEVEL:
-        entries = space.entries[queue.first_entry :]
-        if station.discipline == AT_RANDOM:
-            at = int(uniform(future, space.streams[here:]) * (queue.length + 1))
-            number: int = entries[at].order
-            entries[at].order = entries[queue.length].order
+        entries, number = space.entries[queue.first_entry :], int(queue.first_sorted)
+        # On a tie the listed one came first.
+        if number != NONE and not (
+            queue.in_heap and entries[0].deadline < space.orders[number].deadline
+        ):
+            queue.first_sorted = space.orders[number].next
+        elif station.discipline == AT_RANDOM:
+            at, queue.in_heap = (
+                int(uniform(future, space.streams[here:]) * queue.in_heap),
+                queue.in_heap - 1,
+            )
+            number, entries[at].order = entries[at].order, entries[queue.in_heap].order
         else:
-            number = _pop_earliest(entries, queue.length)
+            queue.in_heap -= 1
+            number = _pop_earliest(entries, queue.in_heap)
         space.levels[station.first_level + level_of(future, here, number)].taken += 1
         return int(number)
     rank = lowest_bit(queue.levels_waiting)
@@ -124,13 +151,12 @@ def note_batch_taken(future: Future, here: int) -> None:
     if queue.length >= station.least:
         return
     queue.oldest = inf
-    if station.discipline != BY_LEVEL:
-        for at in range(queue.first_entry, queue.first_entry + queue.length):
-            queue.oldest = min(queue.oldest, space.orders[space.entries[at].order].joined_at)
-        return
+    for at in range(queue.first_entry, queue.first_entry + queue.in_heap):
+        queue.oldest = min(queue.oldest, space.orders[space.entries[at].order].joined_at)
     for row in range(station.first_level, station.first_level + station.levels):
-        level = space.levels[row]
-        number = level.head if level.joined > level.taken else NONE
+        level, number = space.levels[row], queue.first_sorted
+        if station.discipline == BY_LEVEL and level.joined > level.taken:
+            number = level.head
         while number != NONE:
             queue.oldest = min(queue.oldest, space.orders[number].joined_at)
             number = space.orders[number].next

@@ -265,19 +265,11 @@ def _play(future: _Future, horizon: float, most_steps: float) -> int:
             source, now = where_less(due, limit, source, nowhere), where_less(due, limit, due, now)
             target = _route(future, source)
             arrival = where_equal(source, filled(_OUTSIDE), _next_arrival(future, now), arrival)
-        own_target = _move_own(future, source, target, now)
+        _move_own(future, source, target, now, changed_at)
         started = zero
         for here, station in enumerate(stations):
             top, number = station.top, filled(here)
             leaving, joined = where_equal(source, number, one, zero), load(rows, top + _JOINED)
-            comes = where_equal(own_target, number, one, zero)
-            _set_where(own, _TICKET, comes, joined)
-            if station.closes:
-                since_change = multiply(
-                    subtract(now, filled(changed_at)), filled(station.capacity == 0)
-                )
-                empty_for = add(filled(station.empty_for), since_change)
-                _set_where(own, _EMPTY_BEFORE, comes, empty_for)
             joined = add(joined, where_equal(target, number, one, zero))
             at_work, ticket = (
                 subtract(load(rows, top + _AT_WORK), leaving),
@@ -350,13 +342,15 @@ def _apply(future: _Future, index: int, now: float) -> None:
 
 @helper
 def _route(future: _Future, source: Row) -> Row:
-    """Where each lane's moving order goes. One station moves in a lane, so one draw serves all."""
-    choices, chance = future.floor.choices, uniform_row(future.strata, future.stream)
+    """Where each lane's moving order goes."""
+    choices = future.floor.choices
     entry = choices[future.floor.whole[0].entry_choice].target
     target = where_equal(source, filled(_OUTSIDE), filled(entry), filled(_NOWHERE))
     for here, station in enumerate(future.stations):
         row = station.first_route
-        chosen = filled(choices[row].target)
+        chosen = chance = filled(choices[row].target)
+        if choices[row].threshold < 1:
+            chance = uniform_row(future.strata, future.stream)
         while choices[row].threshold < 1:
             chosen = where_less(
                 chance, filled(choices[row].threshold), chosen, filled(choices[row + 1].target)
@@ -367,24 +361,30 @@ def _route(future: _Future, source: Row) -> Row:
 
 
 @helper
-def _move_own(future: _Future, source: Row, target: Row, now: Row) -> Row:
-    """Where it is the order's own service that ends, move it on. Give its new station there."""
+def _move_own(future: _Future, source: Row, target: Row, now: Row, changed_at: float) -> None:
+    """Where it is the order's own service that ends, move it on, and give it its next ticket."""
     own, zero, one = future.own, filled(0.0), filled(1.0)
     is_tied = where_equal(
         source, load(own, _AT), where_equal(now, load(own, _END), one, zero), zero
     )
     if not any_equal(is_tied, one):
-        return filled(_NOWHERE)
+        return
     moves = where_equal(load(own, _TIES), zero, is_tied, zero)
     _increase(own, _TIES, subtract(moves, is_tied))
     _set_where(own, _AT, moves, target)
     _set_where(own, _SINCE, moves, now)
     for here, station in enumerate(future.stations):
+        comes = where_equal(target, filled(here), moves, zero)
+        _set_where(own, _TICKET, comes, load(future.rows, station.top + _JOINED))
         if station.is_exit:
-            _set_where(own, _EXIT, where_equal(target, filled(here), moves, zero), target)
+            _set_where(own, _EXIT, comes, target)
+        if station.closes:
+            since_change = multiply(
+                subtract(now, filled(changed_at)), filled(station.capacity == 0)
+            )
+            _set_where(own, _EMPTY_BEFORE, comes, add(filled(station.empty_for), since_change))
     _set_where(own, _END, moves, filled(inf))
     _set_where(own, _DONE, where_equal(target, filled(NONE), moves, zero), now)
-    return where_equal(moves, one, target, filled(_NOWHERE))
 
 
 @helper

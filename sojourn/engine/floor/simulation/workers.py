@@ -110,11 +110,29 @@ def occupy(space: Workspace, number: int) -> int:
 
 
 @helper
+def carries_on(future: Future, number: int, here: int) -> bool:
+    """Whether a worker who has just finished here plainly starts here again. If so, count that."""
+    team, is_own = future.space.teams[number], number == here
+    stays = (team.at_work <= team.capacity) & (team.next_move == team.last_move)
+    starts = (
+        is_own & stays & (future.space.queues[here].length >= future.floor.stations[here].least)
+    )
+    team.starts += starts
+    return bool(starts)
+
+
+@helper
 def free(space: Workspace, slot: int) -> None:
     team = space.teams[space.slots[slot].team]
     space.free_slots[team.first_slot + team.free_slots] = slot
     team.at_work, team.free_slots = team.at_work - 1, team.free_slots + 1
-    call(space, space.slots[slot].team)
+    number = space.slots[slot].team
+    if (
+        number >= space.queues.size
+        or space.queues[number].length
+        or team.next_move < team.last_move
+    ):
+        call(space, number)
 
 
 @helper

@@ -42,17 +42,21 @@ GOING, NEEDS_ORDERS, NEEDS_SLOTS, NEEDS_SCHEDULE = range(4)
 VISITS, WAITS, SERVICES, WAVE_WAITS, CLOSED_WAITS = range(TOTALS := 5)
 
 # The first rows are the tracked parts. A row with several `copies` is a run of orders that wait
-# together, and whose classes are not yet drawn. `idle` is the wait so far for waves and for people,
-# and `empty_before` its station's `empty_for` as it joined the queue.
+# together, and whose classes are not yet drawn. Rows are narrow, to stay in the cache.
 ORDER = record(
     "next tracked column join copies order_class queued_at bound_for",
-    "size deadline joined_at idle empty_before",
+    "size deadline joined_at",
+    np.int32,
 )
+# By part: its wait so far for waves and people, and its station's `empty_for` as it joined the
+# queue.
+IDLE = record("", "so_far empty_before")
 PROGRESS = record("parts_out first_part", "latest")
 # `levels_waiting` has a bit for each level with orders. `empty_for` is how long the station has had
 # no `staff`, up to the time `counted_at`. `teams_left` have not closed for good.
 QUEUE = record(
-    "length levels_waiting first_entry first_held last_held wave_slot timeout_slot staff "
+    "length levels_waiting in_heap first_sorted last_sorted "
+    "first_entry first_held last_held wave_slot timeout_slot staff "
     "teams_left",
     "oldest timeout_at empty_for counted_at",
 )
@@ -95,6 +99,7 @@ class Room:
 class Workspace(NamedTuple):
     status: np.ndarray  # one row
     orders: np.ndarray
+    idle: np.ndarray
     progress: np.ndarray  # by tracked order
     queues: np.ndarray  # by station
     levels: np.ndarray
@@ -173,6 +178,7 @@ def new_workspace(
     return Workspace(
         status=status,
         orders=np.zeros(orders, ORDER),
+        idle=np.zeros(state.parts.size, IDLE),
         progress=np.zeros(state.tracked.size, PROGRESS),
         queues=queues,
         levels=np.zeros(stations["levels"].sum(), LEVEL),
