@@ -83,7 +83,7 @@ def _deadlines(rows: pl.DataFrame, options: LogOptions, *, is_date: bool) -> pl.
     """In seconds. A date alone lasts until the end of that day."""
     try:
         cells = rows.select("line", "reason", "deadline")
-        times = with_instants(cells, {"deadline": None}, options, [])[0]["deadline"]
+        times = with_instants(cells, {"deadline": 0}, options, [])[0]["deadline"]
     except Refusal:
         if "deadline" in options.columns:
             raise

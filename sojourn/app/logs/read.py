@@ -42,9 +42,7 @@ def read_files(
     reading = reading or Reading()
     rows, layout = read_table(files, options, limits, reading, notes)
     rows = layout.check_names(_with_names(rows, layout, notes))
-    dates = {key: layout.columns[key].date for key in layout.times}
-    dated = {key: date.place if date else None for key, date in dates.items()}
-    rows, zone, order = with_instants(rows, dated, options, notes)
+    rows, zone, order = with_instants(rows, layout.shared_dates, options, notes)
     unread = rows.filter(reason="unreadable_time").select("line", "unreadable").sort("line")
     unreadable = dict(unread.head(LINES_SHOWN).iter_rows())
     details = Details(layout)

@@ -96,6 +96,36 @@ CALL_SHAPES = {
         "Call,Entered,Answered,Completed,Abandoned At,Agent",
         lambda i, a, s, e, wait, talk, who: (i, a, s, s and e, None if s else e, who),
     ),
+    "a duration that is too short to hold the wait": calls(
+        "ID,Call Start,Hold Time,Call Duration,Agent",
+        lambda i, a, s, e, wait, talk, who: (i, a, wait, talk, who),
+    ),
+    "a duration that holds the wait": calls(
+        "id,start,Wait (min),Total Duration,agent",
+        lambda i, a, s, e, wait, talk, who: (i, a, wait / 60, wait + talk, who),
+    ),
+    "a wait in parts": calls(
+        "id,start,Queue Time,Ring Time,Abandon Time,Talk Time,agent",
+        lambda i, a, s, e, wait, talk, who: (
+            (i, a, max(wait - 3, 0), min(wait, 3), 0, talk, who) if s else (i, a, 0, 0, wait, 0, "")
+        ),
+    ),
+    "hang-ups that take no time": calls(
+        "id,arrived,started,ended,agent", lambda i, a, s, e, wait, talk, who: (i, a, s or e, e, who)
+    ),
+    "one date, in the first time": calls(
+        "id,Arrived,Answered,Ended,agent",
+        lambda i, a, s, e, wait, talk, who: (i, a, s and s.time(), e.time(), who),
+    ),
+    "packed dates and times": calls(
+        "id,ERDAT,Arrival Time,Start Time,End Time,agent",
+        lambda i, a, s, e, wait, talk, who: (
+            i,
+            f"{a:%Y%m%d}",
+            *(t and f"{t:%H%M%S}" for t in (a, s, e)),
+            who,
+        ),
+    ),
     "German": calls(
         "Anruf,Datum,Uhrzeit,Wartezeit,Gesprächsdauer,Mitarbeiter",
         lambda i, a, s, e, wait, talk, who: (i, a.date(), a.time(), clock(wait), clock(talk), who),
@@ -152,6 +182,14 @@ ORDER_SHAPES = {
     "a lifecycle": lifecycle("When,Event,Parcel Ref,Step,User", ["Queued", "STARTED", "Finished"]),
     "a lifecycle in words that nobody knows": lifecycle(
         "Aika,Tila,Tilaus ID,Vaihe,Operaattori (user)", ["schedule", "start", "complete"]
+    ),
+    "transitions within the status": written(
+        "order,event,time,user",
+        (
+            (name, f"{station}_{word}".upper(), time, who)
+            for name, station, *three, who in ORDERS
+            for word, time in zip(("queued", "started", "finished"), three, strict=True)
+        ),
     ),
     "steps in words that nobody knows": written("Tilaus,Vaihe,Tuli,Alkoi,Loppui,Hoitaja", ORDERS),
 }
@@ -324,6 +362,11 @@ def test_columns_that_only_look_useful_are_left_alone():
     assert sorted(log.reading.roles.values()) == ["arrived", "ended", "id", "started"]
 
 
+def test_a_queue_length_is_no_wait():
+    log = read(small("id,started,ended,queue length", *((f"{n}", n, n + 9, "3") for n in range(9))))
+    assert (log.reading.layout, times(log, ORIGIN)[0]) == ("visits", (0, 0, 9))
+
+
 def test_a_column_can_be_left_out_and_a_role_that_has_no_use_is_refused():
     assert read(export("ref-calls.csv"), unused=("server",)).events.server.max() == -1
     assert (
@@ -357,3 +400,7 @@ def test_names_that_differ_by_case_spacing_or_width():
     rows = [(f"{n}", name, 0, 9) for n, name in enumerate(names)]
     log = read(small("id,station,started,ended", *rows), stations=("pack 1",))
     assert (log.events.stations, len(log.events)) == (("Pack 1",), 5)
+
+
+def test_a_time_of_day_named_as_its_own_date_is_refused():
+    assert "unusable" in refusal(export("clock-only.csv"), columns={"date": "arrived"}).message

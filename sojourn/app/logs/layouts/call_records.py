@@ -18,6 +18,7 @@ from sojourn.engine.arrays import Floats
 from sojourn.engine.refusal import Caveat, Refusal
 
 _LENGTHS = ("wait", "talk", "duration")
+_RING, _GIVING_UP = _MORE_WAITS = ("wait ringing", "wait until abandoned")
 _HUNG_UP = (
     r"abandon|abbandon|no.?answer|unanswer|not.?answer|missed|^lost|^hang$|aufgelegt|verpasst"
     r"|unbeantwortet|perdid|manqu|no.?(contest|atend)"
@@ -25,6 +26,10 @@ _HUNG_UP = (
 _ANSWERED = r"answer|handled|served|connected|beantwortet|angenommen|atendid|contestad"
 # An order that failed was still worked on, so these count only in a column about answering.
 _UNSERVED = rf"{_HUNG_UP}|busy|fail|cancel|congest|time.?out|voice.?mail|overflow|reject|drop"
+_OF_TIME = (
+    r"tim|zeit|tiempo|temps|dur|dauer|sec|\b(ms|mins?|minutes|hours|asa|aht)\b|wait|talk|\bring"
+    r"|hold|espera|attente|(call|job) ?length|elapsed"
+)
 _YES, _NO = ("1", "y", "yes", "true", "t"), ("0", "n", "no", "false", "f")
 _SLACK = 2.0  # seconds, for rounding
 _ARRIVED, _STARTED, _ENDED = map(pl.col, TIME_ROLES)
@@ -40,22 +45,29 @@ class CallRecords(Layout):
         table.find_station()
         table.find_arrival()
         _find_lengths(table)
-        if outcome := table.roles.get("outcome") or next(filter(_tells_hang_ups, table.free), None):
-            table.roles["outcome"] = outcome
+        table.find_server()
+        telling = (each for each in table.free if _tells_hang_ups(each, table.roles.get("server")))
+        table.take("outcome", telling, "")
         roles = table.roles
         has_start = "started" in roles or "wait" in roles or "talk" in roles or "duration" in roles
         has_end = "ended" in roles or "talk" in roles or "duration" in roles
         own = roles.keys() & {*_LENGTHS, "outcome", "abandoned"}
+        is_unmarked = not own and _has_unmarked_hang_ups(table)
         has_id = "id" in roles or (table.has_header and not table.rivals)
-        if not (own and has_start and has_end and has_id and roles.keys() & {*TIME_ROLES}):
+        if not (
+            (own or is_unmarked)
+            and has_start
+            and has_end
+            and has_id
+            and roles.keys() & {*TIME_ROLES}
+        ):
             table.roles, table.notes = before
             return None
-        table.find_server()
-        columns = held(table, *ROLES, *_LENGTHS, "outcome", "abandoned")
+        columns = held(table, *ROLES, *_LENGTHS, *_MORE_WAITS, "outcome", "abandoned")
         return cls(columns, (*TIME_ROLES, "abandoned"))
 
     def visits(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
-        for role in (role for role in _LENGTHS if role in self.columns):
+        for role in (role for role in (*_LENGTHS, *_MORE_WAITS) if role in self.columns):
             length = seconds(rows[role], unit_in(self.columns[role].words))
             rows = set_aside(
                 rows, "unreadable_duration", length.is_null() & rows[role].is_not_null()
@@ -64,24 +76,27 @@ class CallRecords(Layout):
         absent = {*TIME_ROLES, *_LENGTHS, "abandoned"} - {*rows.columns}
         rows = rows.with_columns(pl.lit(None, pl.Int64).alias(role) for role in absent)
         wait, talk, whole = map(pl.col, _LENGTHS)
-        hung_up = self._hung_up(rows)
+        hung_up = self._hung_up(rows, notes)
+        if _RING in self.columns:
+            wait += pl.col(_RING).fill_null(0)
+        if _GIVING_UP in self.columns:
+            wait = pl.when(pl.col(_GIVING_UP) > 0).then(_GIVING_UP).otherwise(wait)
         if "talk" in self.columns:
             # With an agent and no talk time yet, the call is still going on.
             unknown = pl.when(pl.col("server").is_null() | _ENDED.is_not_null()).then(0)
             is_call = "started" not in self.columns or "wait" in self.columns
             hung_up |= (talk.fill_null(unknown) == 0).fill_null(False) & is_call
             wait = wait.fill_null(whole - talk)
-        elif "duration" in self.columns:
-            talk = whole - wait.fill_null(0) if "arrived" in self.columns else whole
+        elif "wait" in self.columns and "duration" in self.columns:
+            talk = whole - wait
+            hung_up |= (talk == 0).fill_null(False)
+        else:
+            talk = whole
         if "started" not in self.columns:
             start = pl.coalesce(_ARRIVED + wait, _ENDED - talk)
             if self.columns.keys().isdisjoint({"wait", "talk", "ended"}):
                 start = _ARRIVED
             rows = rows.with_columns(started=start)
-        elif (
-            "duration" in self.columns and "talk" not in self.columns and "arrived" in self.columns
-        ):
-            talk = whole
         talked = pl.when(hung_up).then(talk.fill_null(0)).otherwise(talk)
         gave_up = pl.when(hung_up).then(_ARRIVED + wait)
         ended = pl.coalesce(_ENDED, "abandoned", _STARTED + talked, gave_up)
@@ -93,7 +108,13 @@ class CallRecords(Layout):
             server=pl.when(~hung_up).then("server"),
         )
 
-    def _hung_up(self, rows: pl.DataFrame) -> pl.Expr:
+    def _hung_up(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.Expr:
+        if self.columns.keys().isdisjoint({*_LENGTHS, "outcome", "abandoned"}):
+            unserved = (pl.col("server").is_null() & (_STARTED == _ENDED)).fill_null(False)
+            count = rows.select(unserved.sum()).item()
+            message = f"{count:,} calls have no agent and take no time, so count as hang-ups."
+            notes.append(Caveat("hang_ups_assumed", message))
+            return unserved
         if not (column := self.columns.get("outcome")):
             return pl.lit(False)
         outcome = pl.col("outcome").str.head(100).str.to_lowercase()
@@ -110,12 +131,24 @@ class CallRecords(Layout):
         return found.fill_null(False)
 
 
-def _tells_hang_ups(column: Column) -> bool:
+def _tells_hang_ups(column: Column, server: Column | None) -> bool:
     if not column.values or len(column.values) > 30:
         return False
     if column.values <= {*_YES, *_NO}:
         return column.says(f"{_HUNG_UP}|^(is |was )?({_ANSWERED})(ed)?$")
-    return column.kind == "text" and any(re.search(_HUNG_UP, value) for value in column.values)
+    if column.kind != "text" or any(re.search(_HUNG_UP, value) for value in column.values):
+        return column.kind == "text"
+    unserved = [bool(re.search(_UNSERVED, cell.casefold())) for cell in column.cells]
+    return bool(server and any(unserved) and unserved == [not name for name in server.cells])
+
+
+def _has_unmarked_hang_ups(table: Table) -> bool:
+    """Whether the calls that take no time are just those that have no agent."""
+    if not {"server", *TIME_ROLES} <= table.roles.keys() or any(r[1:] for r in table.rows_by_id):
+        return False
+    talk = table.roles["ended"].seconds - table.roles["started"].seconds
+    nameless = np.array([not name for name in table.roles["server"].cells], bool)
+    return bool((talk[nameless] == 0).any() and not (talk[nameless] > 0).any() and (talk > 0).any())
 
 
 def _find_lengths(table: Table) -> None:
@@ -128,9 +161,10 @@ def _find_lengths(table: Table) -> None:
         for each in table.free
         if each.kind in ("number", "clock", "text")
         and not each.says(rf"{headers.ID}|count|position|name|type|level|wrap|\bacw|after")
-        and each.says(f"{headers.WAIT}|{headers.TALK}|{headers.DURATION}")
-        # "Queue" and "Service" may be numbered, so a plain number needs more in its header.
-        and (each.kind == "clock" or not each.says("^(queue|service|process|work)$"))
+        and each.says(f"{headers.LASTING}|abandon")
+        # "Queue length" and "Service code" are numbers too.
+        and (each.kind == "clock" or each.says(_OF_TIME))
+        and not each.says(r"\b(n|num|calls|callers|orders|people)\b")
         and np.count_nonzero(~np.isnan(_lengths(each))) > len(each.filled) / 2
     ]
     found: dict[str, Column] = {role: roles[role] for role in _LENGTHS if role in roles}
@@ -143,11 +177,17 @@ def _find_lengths(table: Table) -> None:
         ("wait", r"\bhold"),
         ("duration", rf"^(?!.*hold).*({headers.DURATION})"),
     ]
+    giving_up = [each for each in able if each.says("abandon") and len(each.values) > 2]
+    able = [each for each in able if not each.says("abandon")]
     for role, words in searches:
         fitting = (each for each in able if each.says(words) and each not in found.values())
         if role not in found and (column := next(fitting, None)):
             is_other = role == "duration" and column.says(f"{headers.WAIT}|{headers.TALK}")
             found |= {} if is_other else {role: column}
+    if found.keys() == {"wait", "duration"} and "duration" not in table.chosen:
+        is_too_short = _lengths(found["duration"]) < _lengths(found["wait"])
+        if is_too_short.mean() > 0.01:  # so it cannot be the whole call
+            found["talk"] = found.pop("duration")
     if "duration" not in table.chosen and ("ended" in roles or {"wait", "talk"} <= found.keys()):
         found.pop("duration", None)
     if found and not roles.keys() & {"arrived", "started"} and len(table.free_times) == 1:
@@ -159,6 +199,11 @@ def _find_lengths(table: Table) -> None:
             found.pop("talk", None)
     elif "started" in roles:
         found.pop("wait", None)
+    if "wait" in found and "wait" not in table.chosen:
+        rings = [each for each in able if each.says(r"\bring") and each not in found.values()]
+        # A time in the queue leaves out the ringing, where a time of waiting has it.
+        found |= {_RING: rings[0]} if rings and not found["wait"].says("wait") else {}
+        found |= {_GIVING_UP: giving_up[0]} if giving_up else {}
     roles |= found
 
 

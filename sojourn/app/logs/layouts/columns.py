@@ -26,6 +26,7 @@ _IS_NEVER = re.compile(NEVER).search
 _CLOCK = re.compile(rf"({DAY_ZERO}|\D{{0,4}})\d+:\d\d(:\d\d([.,]\d+)?)?(\D{{0,6}}|[+-]\d\d:?\d\d)")
 _NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE]\+?\d+)?")
 _PACKED_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
+_PACKED_CLOCK = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
 _DATED = re.compile(r"\d:\d\d|\d[-/.] ?\d\d?[-/.] ?\d|[^\W\d]{3}\W+(\d\d?\W+)?\d\d|[年년]|\dT\d{4}")
 _YEARS = 5 * 365 * 86_400
 
@@ -97,6 +98,8 @@ class Column:
         shown = self.filled[:: len(self.filled) // 50 + 1]
         if _most(shown, _CLOCK, unless="0"):
             return "clock"
+        if self.says("tim|zeit") and shown and all(map(_PACKED_CLOCK.fullmatch, shown)):
+            return "clock"
         if not (real := [cell for cell in self.filled if not _IS_NEVER(cell)]):
             return "number" if self.filled else "empty"
         shown = real[:: len(real) // 50 + 1]
@@ -116,7 +119,9 @@ class Column:
 
     def _may_be_time(self, numbers: list[str]) -> bool:
         """Ids and amounts can look like times that are written as numbers."""
-        if self.says(headers.ID + "|" + headers.PARTY) and not self.says(headers.MOMENT):
+        if self.says(f"{headers.ID}|{headers.SUBJECT}|{headers.PARTY}") and not self.says(
+            headers.MOMENT
+        ):
             return False
         digits = len(re.split("[.,]", numbers[len(numbers) // 2])[0])
         return digits >= 9 or (digits == 5 and bool(self.marker or self.says(headers.MOMENT)))
@@ -129,12 +134,14 @@ class Column:
             days = pl.Series([cell or None for cell in self.date.cells], dtype=pl.String)
             text = pl.select(with_date(pl.lit(days), pl.lit(text))).to_series()
         seconds = rough_clocks(text).cast(pl.Float64).to_numpy() / MICROSECONDS
-        return np.where(seconds > 86_400, seconds, np.nan)
+        # Beside a date, 00:00:00 mostly stands for "never".
+        is_real = (seconds > 86_400) & ((seconds % 86_400 > 0) | (self.date is None))
+        return np.where(is_real, seconds, np.nan)
 
     def share_not_after(self, other: "Column") -> float:
         """Of the rows that have both times. With no such row it is 1."""
         gaps = other.seconds - self.seconds
-        if self.date and self.date is other.date:
+        if (self.date or other.date) and (self.date or self) is (other.date or other):
             gaps[gaps < -6 * 3600] = 0  # across midnight
         gaps = gaps[~np.isnan(gaps)]
         return float(np.mean(gaps >= 0)) if gaps.size else 1.0
@@ -168,7 +175,7 @@ def lend_dates(clocks: Sequence[Column], dates: Sequence[Column]) -> None:
 
 def with_date(date: pl.Expr, clock: pl.Expr) -> pl.Expr:
     """One cell from two. A spreadsheet gives a date a midnight, and a time of day a day zero."""
-    day = date.str.head(40).str.replace(r"[ T]00:00(:00(\.0+)?)?Z?$", "")
+    day = date.str.head(40).str.replace(r"[ T]\d\d?:\d\d.*", "")
     time = clock.str.head(40).str.replace(DAY_ZERO, "")
     return pl.when(time != "0").then(day.fill_null("no date") + " " + time)
 

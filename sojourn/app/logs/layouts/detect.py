@@ -72,12 +72,10 @@ class Reader:
     def _use(self, layout: Layout) -> None:
         self.layout, reading = layout, self._reading
         reading.layout, reading.description = layout.name, layout.description
-        for key, column in layout.columns.items():
+        dates = [("date", column.date) for column in layout.columns.values() if column.date]
+        for key, column in (*layout.columns.items(), *dates):
             reading.roles.setdefault(column.place, key.split()[0])
             self._places[column] = column.place
-            if column.date:
-                reading.roles[column.date.place] = "date"
-                self._places[column.date] = column.date.place
 
     def tidy(self, cells: pl.DataFrame) -> pl.DataFrame:
         assert self.layout

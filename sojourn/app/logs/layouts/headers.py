@@ -38,10 +38,8 @@ _SPELLINGS = {
 }
 
 # Words anywhere in a header. These are believed only where the column's content agrees.
-ID = (
-    r"((?<!pa)(?<!val)(?<!vo)id|\bno|\bnr|num(ber|mer|ero)?|\bref(erence)?|\bkey)\b"
-    r"|^(order|case|call|job|ticket|shipment|auftrag|bestellung|commande|pedido|ordine|fall)"
-)
+ID = r"((?<!pa)(?<!val)(?<!vo)id|\bno|\bnr|num(ber|mer|ero)?|\bref(erence)?|\bkey)\b"
+SUBJECT = r"^(order|case|call|job|ticket|shipment|auftrag|bestellung|commande|pedido|ordine|fall)"
 PARTY = r"custom|client|kunde|caller|phone|\bani\b|\bsrc\b|\bdst\b|account|\brow\b|event"
 STATION = (
     r"process|prozess|activit|aktivitat|actividad|station|\bstep|stage|phase|task|operation|zone"
@@ -59,21 +57,20 @@ ITEM = r"sku|item|product|artic|artikel|\bline\b|line ?(no|nr|id|num)|location|\
 CALL = r"call|contact|cdr|anruf|llamada|appel|chamada"
 DEADLINE = r"deadline|\bdue|promis|estimat|expected|\bsla\b|target|\beta\b|cut ?off|frist|limit"
 # Times that are no step of the work.
-ASIDE = (
-    r"updat|modif|export|\bsync|import|plann|birth|wrap|\bacw|after ?(call|contact)|refund|return"
-)
-WAIT = r"wait|queue|\bring|warte|espera|attente|attesa|wacht|to ?answer|delay"
-TALK = r"talk|bill ?sec|conversa|gesprach|handl|service|process|bearbeitung|\bwork"
-DURATION = r"dura[ct]|dauer|duree|length|elapsed|\bhold"
+ASIDE = r"updat|modif|export|\bsync|import|plann|birth|wrap ?up|\bacw|after ?(call|contact)|refund|return"
+WAIT = r"wait|queue|\bring|warte|espera|attente|attesa|wacht|(to|of) ?answer|\b(asa|q)\b|delay"
+TALK = r"talk|bill ?sec|conversa|gesprach|handl|service|process|bearbeitung|\b(work|aht\b|ser\b)"
+DURATION = r"dura[ct]|dauer|duree|length|elapsed|\bhold|\bsec(ond)?s?\b"
+LASTING = f"{WAIT}|{TALK}|{DURATION}"
 MOMENT = r"time|date|stamp|epoch|\b(at|on|ts|dt|utc)\b|zeit|datum|fecha|hora|heure|ed\b"
 
 # The first that matches decides.
 _MARKERS: dict[Marker, str] = {
-    "abandon": r"abandon|cancel|storn|annul",
+    "abandon": r"abandon|cancel|storn|annul|dequeue|(queue|\bq) ?(exit|end|leave|left)",
     "end": r"(?<![elst])end(?!or|ing)|\w{3}(?<!att)end(?=time|date|\b)|finish|complet|\bstop"
-    r"|disconnect|hang ?up|termin[ao]|closed|\bdone|resolved|\bfi(n|m|ne)\b|eind",
+    r"|disconnect|hang ?up|termin[ao]|closed|exit|\bdone|resolved|\bfi(n|m|ne)\b|eind",
     "answer": r"answer|connect|accept|bridge|talk|annahme|angenommen|respuesta|atendid|reponse",
-    "arrive": r"arriv|queue|join|\bent(ry|er|rada)|offer|receiv|creat|origina|initia|placed"
+    "arrive": r"arriv|queue|\bq\b|join|\bent(ry|er|rada)|offer|receiv|creat|origina|initia|placed"
     r"|purchase|request|submit|ready|eingang|ankunft|llegada|chegada",
     "start": r"start|beg[iau]n|anfang|debut|inicio|inizio",
 }
@@ -83,7 +80,7 @@ _TIME_WORDS = re.compile(
 )
 _STEP_WORDS = re.compile(
     r"(start|end|finish)(ed)?\b|\b(begin|began|beginn|ende|completed?|done|stop(ped)?|queued"
-    r"|arrived|arrival|ready|debut|fin|inicio)\b"
+    r"|arrived|arrival|ready|debut|fin|inicio|in|out|from|to)\b"
 )
 
 

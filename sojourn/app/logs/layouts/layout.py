@@ -82,6 +82,11 @@ class Layout(ABC):
             rows = rows.filter(pl.col("line") != line)
         return rows
 
+    @property
+    def shared_dates(self) -> dict[str, int]:
+        """For each time, in order, the place of the column that holds its date."""
+        return {key: (self.columns[key].date or self.columns[key]).place for key in self.times}
+
     def check_size(self, rows: int, limits: Limits) -> None:
         """Refuse rows that would make too many visits."""
         limits.check_visits(rows)

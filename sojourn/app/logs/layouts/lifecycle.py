@@ -4,6 +4,7 @@ The transitions are those of XES's standard lifecycle model, and their everyday 
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Self
 
 import polars as pl
@@ -42,8 +43,17 @@ class Lifecycle(Layout):
         transition = table.roles.get("transition") or next(
             filter(_has_transitions, table.free), None
         )
-        if not transition or not (time := only_time(table)):
+        if not (time := only_time(table)):
             return None
+        if not transition:
+            # The status may name both, as "picking started" does.
+            before = dict(table.roles), list(table.notes)
+            if not find_events(table, time) or not _stages_in(
+                transition := table.roles.get("station")
+            ):
+                table.roles, table.notes = before
+                return None
+        assert transition
         table.roles["transition"] = transition
         if not find_events(table, time):
             # With no activity, each order has one visit.
@@ -55,13 +65,26 @@ class Lifecycle(Layout):
         table.find_server()
         return cls(held(table, "id", "station", "transition", "time", "server"), ["time"])
 
+    @cached_property
+    def _stages(self) -> set[str]:
+        return _stages_in(self.columns["transition"])
+
     def tidy(self, cells: pl.DataFrame, places: Mapping[Column, int]) -> pl.DataFrame:
         """In XES, an event that names no transition is a completion."""
+        rows, status = super().tidy(cells, places), self.columns["transition"]
+        if status is self.columns.get("station"):
+            names = rows["station"].drop_nulls().unique().to_list()
+            parts = {name: found for name in names if (found := _split(name))[0] in self._stages}
+            stages, words = ({name: each[at] for name, each in parts.items()} for at in (0, 1))
+            rows = rows.with_columns(
+                pl.col("station").replace(stages),
+                pl.col("transition").replace_strict(words, default=None, return_dtype=pl.String),
+            )
         word = pl.col("transition").str.head(40).str.to_lowercase().str.replace_all(r"[\W_]", "")
         phase = word.fill_null("complete").replace_strict(
             _PHASES, default=None, return_dtype=pl.Int8
         )
-        return super().tidy(cells, places).with_columns(transition=phase)
+        return rows.with_columns(transition=phase)
 
     def visits(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
         rows = rows.rename({"transition": "phase"})
@@ -95,6 +118,26 @@ def _has_transitions(column: Column) -> bool:
     phases = [_PHASES.get(headers.key_of(value)) for value in column.filled]
     is_known = phases.count(None) <= len(phases) / 20
     return is_known and ({_START, _END} <= {*phases} or column.says("lifecycle|transition"))
+
+
+def _split(status: str) -> tuple[str, str | None]:
+    """Such as "pick" and "started" for PICK_STARTED."""
+    words = headers.words_of(status).split()
+    for at in (-1, 0):
+        if words[1:] and words[at] in _PHASES:
+            word = words.pop(at)
+            return " ".join(words), word
+    return "", None
+
+
+def _stages_in(status: Column | None) -> set[str]:
+    """The stages that this column shows both starting and ending."""
+    phases = {
+        (stage, _PHASES[word])
+        for stage, word in map(_split, {*status.filled} if status else ())
+        if word
+    }
+    return {stage for stage, phase in phases if phase == _START and (stage, _END) in phases}
 
 
 def _paired(events: pl.DataFrame) -> pl.DataFrame:

@@ -146,11 +146,17 @@ def _has_milestones(table: Table) -> bool:
 def _grouped(times: list[Column]) -> list[list[Column]]:
     """Each stage's times: an end alone, a start and an end, or an arrival as well."""
     groups, rest = [], list(times)
-    for start in (each for each in times if each.marker == "start"):
+    closed = {headers.stage_of(each.words) for each in times if each.says(r"\b(out|to)\b")}
+
+    def is_start(column: Column) -> bool:
+        opens = column.says(r"\b(in|from)\b") and headers.stage_of(column.words) in closed
+        return opens or column.marker == "start"
+
+    for start in filter(is_start, times):
         if start not in rest:
             continue
         stem, at = headers.stage_of(start.words), rest.index(start)
-        later = [each for each in rest[at + 1 :] if each.marker != "start"]
+        later = [each for each in rest[at + 1 :] if not is_start(each)]
         same = [each for each in later if headers.stage_of(each.words) == stem]
         if not (ends := same or [each for each in later[:1] if each is rest[at + 1]]):
             continue

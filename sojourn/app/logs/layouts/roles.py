@@ -49,7 +49,9 @@ class Table:
     def free(self) -> list[Column]:
         """The columns that have no role yet."""
         taken = {*self.roles.values(), *self.stages, *self._unused}
-        taken |= {column.date for column in self.columns if column.date}
+        taken |= {
+            column.date for column in self.columns if column.date and column.date.kind != "time"
+        }
         return [column for column in self.columns if column not in taken]
 
     @property
@@ -103,15 +105,16 @@ class Table:
             and len(each.values) >= len(each.filled) / 50
             and (not repeating or len(each.values) < len(each.filled))
         ]
-        named = [each for each in able if each.says(headers.ID)]
+        able = [each for each in able if each.says(headers.ID) or not each.says(headers.LASTING)]
+        named = [each for each in able if each.says(f"{headers.ID}|{headers.SUBJECT}")]
         if found := [each for each in named if not each.says(others)] or [
             each for each in named if each.says("^(work|shipment|order|call|contact)|process ?inst")
         ]:
             self.roles["id"] = found[0]
         elif not current:
             # An id stands near the left, and has more values than a station does.
-            lasting = f"{others}|{headers.WAIT}|{headers.TALK}|{headers.DURATION}|{headers.STATUS}"
-            able = [each for each in able if each.place < 2 and not each.says(lasting)]
+            others += f"|{headers.STATUS}"
+            able = [each for each in able if each.place < 2 and not each.says(others)]
             if able := [each for each in able if len(each.values) > len(each.filled) ** 0.5]:
                 self.guess("id", max(able, key=lambda column: len(column.values)))
 
@@ -125,7 +128,14 @@ class Table:
         self.take("station", (each for each in few if each.kind == "text"), headers.QUEUE)
         steps = [each for each in few if self.changes_within_orders(each)]
         self.take("station", steps + [each for each in few if _is_sorted(each)], headers.STATION)
-        steps = [each for each in steps if not each.says(headers.ITEM) and not self._serves(each)]
+        # One picker goes through many locations, but at stations the order changes hands.
+        is_handed_on = any(
+            each.repeats and each.says(headers.SERVER) and self.changes_within_orders(each)
+            for each in self.columns
+        )
+        people = [each for each in steps if self._serves(each)]
+        steps = [each for each in steps if each not in people]
+        steps = [each for each in steps if is_handed_on or people or not each.says(headers.ITEM)]
         if "station" not in self.roles and steps and len(steps[0].cells) >= _FEWEST_ROWS:
             self.guess("station", min(steps, key=lambda column: len(column.values)))
 
@@ -162,9 +172,9 @@ class Table:
 
     def find_three_times(self) -> None:
         """Three times, in words that are not known, may be an arrival, a start and an end."""
-        times = in_time_order(self.times)
-        if len(times) != len(TIME_ROLES) or not self.has_header or self.rivals:
+        if len(self.times) != len(TIME_ROLES) or not self.has_header or self.rivals:
             return
+        times = in_time_order(self.times)
         wanted, before = dict(zip(TIME_ROLES, times, strict=True)), dict(self.roles)
         if any(before.get(role, column) is not column for role, column in wanted.items()):
             return
@@ -250,19 +260,24 @@ class Table:
 
     def _pair_dates(self) -> None:
         lengths = [self.roles.get(role) for role in ("wait", "talk", "duration")]
-        lasting = f"{headers.WAIT}|{headers.TALK}|{headers.DURATION}"
-        moment = r"start|end|answer|arriv|ent(ry|er)|join|queued|enqueue|\bat\b"
+        moment = r"start|end|exit|answered|arriv|ent(ry|er)|join|queued|enqueue|\bat\b"
         clocks = [
             each
             for each in self.columns
             if each.kind == "clock"
-            and each not in (*lengths, *self._unused)
-            and (each in self.roles.values() or not each.says(lasting) or each.says(moment))
+            and each not in (*lengths, self.roles.get("date"), *self._unused)
+            and (each in self.roles.values() or not each.says(headers.LASTING) or each.says(moment))
         ]
         dates = [each for each in self.columns if each.kind == "date" and each not in self._unused]
+        if not dates and "date" not in self.roles:
+            # Only the first time may be written in full.
+            dates = [each for each in self.columns if each.kind == "time"][:1]
+            clocks = [each for each in clocks if each.marker or each in self.roles.values()]
         lend_dates(clocks, [self.roles.pop("date")] if "date" in self.roles else dates)
         # To name a date is to name it with its time of day.
-        whole = {clock.date: clock for clock in clocks[::-1]}
+        whole = {
+            clock.date: clock for clock in clocks[::-1] if clock.date and clock.date.kind != "time"
+        }
         self.roles = {role: whole.get(column, column) for role, column in self.roles.items()}
         self.stages = [whole.get(column, column) for column in self.stages]
 

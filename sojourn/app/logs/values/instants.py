@@ -27,14 +27,14 @@ def find_zone(name: str | None) -> tzinfo:
 
 def with_instants(
     rows: pl.DataFrame,
-    times: Mapping[str, int | None],
+    times: Mapping[str, int],
     options: LogOptions,
     notes: list[Caveat],
 ) -> tuple[pl.DataFrame, tzinfo, DateOrder | None]:
     """The rows with their times as microseconds in UTC, the log's zone, and its order of dates.
 
-    `times` names the columns in the order in which their events happen. Beside one that held only
-    a time of day is the place of the column that gave it a date.
+    `times` names the columns in the order in which their events happen. Beside each is a
+    number, which is the same for those that took their date from the same column.
     """
     zone, cells = find_zone(options.timezone), rows.select("line", *times)
     if rows["reason"].count():  # a broken row must not decide between day-first and month-first
@@ -71,16 +71,14 @@ def _drop_placeholders(clocks: dict[str, pl.DataFrame]) -> None:
             clocks[name] = each.select(pl.when(is_real).then(pl.all()))
 
 
-def _cross_midnight(clocks: dict[str, pl.DataFrame], times: Mapping[str, int | None]) -> None:
+def _cross_midnight(clocks: dict[str, pl.DataFrame], times: Mapping[str, int]) -> None:
     """Of times that share one date, one that is hours before the last belongs to the next day."""
     latest: dict[int, pl.Series] = {}
     for name, date in times.items():
-        if date is None:
-            continue
         if date in latest:
             behind = pl.lit(latest[date]) - _CLOCK
             # 00:00:00 stands for "never", unless midnight was near.
-            never = (_CLOCK % DAY == 0) & behind.is_between(DAY // 24, DAY * 23 // 24)
+            never = (_CLOCK % DAY == 0) & behind.is_between(1, DAY * 23 // 24)
             moved = _CLOCK + DAY * (behind > DAY // 4).fill_null(False).cast(pl.Int64)
             clocks[name] = clocks[name].with_columns(
                 clock=pl.when(~never.fill_null(False)).then(moved)
