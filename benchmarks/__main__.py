@@ -22,6 +22,7 @@ TABLES = (
     "steady.sharing",
     "steady.feedback",
     "learning",
+    "layouts",
     "load",
     "memory",
 )

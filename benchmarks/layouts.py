@@ -1,7 +1,9 @@
 """A million rows in each layout: the time and memory that reading them takes."""
 
+import io
 import subprocess
 import sys
+import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +12,7 @@ import polars as pl
 
 from benchmarks import large_logs
 from benchmarks.harness import ABOUT, ROOT, Row
+from sojourn.app.logs.options import UPLOAD_LIMITS
 
 ROWS = 10**6
 SECONDS, BYTES = 15, 10**9
@@ -20,10 +23,10 @@ _READ = """
 import sys, time
 from pathlib import Path
 from sojourn.app.learning.inspection import inspect_files
-from sojourn.app.logs.options import FILE_LIMITS, LogOptions
+from sojourn.app.logs import options
 start = time.perf_counter()
-files = ((name, Path(name).read_bytes()) for name in sys.argv[1:])
-shown = inspect_files(files, LogOptions(), FILE_LIMITS)
+files = ((name, Path(name).read_bytes()) for name in sys.argv[1:2])
+shown = inspect_files(files, options.LogOptions(), getattr(options, sys.argv[2]))
 assert shown.summary and not shown.summary.set_aside, shown
 peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
 print(time.perf_counter() - start, peak, shown.layout)
@@ -150,16 +153,50 @@ LOGS: dict[str, tuple[str, Callable[[int], bytes]]] = {
 }
 
 
+def _in_two(data: bytes) -> bytes:
+    header, _, body = data.partition(b"\n")
+    middle, packed = body.index(b"\n", len(body) // 2) + 1, io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("1.csv", header + b"\n" + body[:middle])
+        archive.writestr("2.csv", header + b"\n" + body[middle:])
+    return packed.getvalue()
+
+
+# Each is at one of the limits of an upload. The memory benchmark sends the first too.
+MOST = UPLOAD_LIMITS.rows - 8
+UPLOADS: dict[str, Callable[[], bytes]] = {
+    "2 million visits in 240 MiB": lambda: _csv(large_logs.in_words(large_logs.visits(MOST))),
+    "The same with details, as two files in a zip": lambda: _in_two(with_details(MOST)),
+    "2 million orders of three times": lambda: stages(MOST, 1),
+    "2 million lifecycle rows": lambda: lifecycle(MOST),
+    "2 million call records": lambda: call_records(MOST),
+    "240 MiB of XES": lambda: xes(1_100_000),
+}
+
+
+def _measured(data: bytes, limits: str) -> tuple[float, int, str]:
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "log")).write_bytes(data)
+        printed = subprocess.check_output([sys.executable, "-c", _READ, path, limits], cwd=ROOT)
+    seconds, kibibytes, layout = printed.decode().split()
+    return float(seconds), int(kibibytes) * 1024, layout
+
+
+def uploads() -> Iterator[Row]:
+    first = 0
+    for work, write in UPLOADS.items():
+        size = _measured(write(), "UPLOAD_LIMITS")[1]
+        target = ("about as much as the first", size < ABOUT * first) if first else ()
+        yield Row(f"Upload: {work}", f"{size / 2**20:,.0f} MiB", *target)
+        first = first or size
+
+
 def rows() -> Iterator[Row]:
     if sys.platform != "linux":
         yield Row("Layouts", "not measured: it needs Linux")
         return
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "log")
-        for work, (layout, write) in LOGS.items():
-            path.write_bytes(write(ROWS))
-            printed = subprocess.check_output([sys.executable, "-c", _READ, path], cwd=ROOT)
-            seconds, kibibytes, found = printed.decode().split()
-            time, size = float(seconds), int(kibibytes) * 1024
-            met = found == layout and time < ABOUT * SECONDS and size < ABOUT * BYTES
-            yield Row(work, f"{time:.1f} s, {size / 1e9:.2f} GB", "about 15 s and 1 GB", met)
+    for work, (layout, write) in LOGS.items():
+        time, size, found = _measured(write(ROWS), "FILE_LIMITS")
+        met = found == layout and time < ABOUT * SECONDS and size < ABOUT * BYTES
+        yield Row(work, f"{time:.1f} s, {size / 1e9:.2f} GB", "about 15 s and 1 GB", met)
+    yield from uploads()

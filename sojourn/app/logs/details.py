@@ -26,44 +26,53 @@ class Details:
         self._values = pl.DataFrame()
         self._names: dict[str, pl.Series] = {}
 
-    def take(self, rows: pl.DataFrame, options: LogOptions, notes: list[Caveat]) -> pl.DataFrame:
-        """Read them, and give the rows without them. A cell that cannot be read counts as empty."""
-        values = {"line": rows["line"]}
-        for key, column in self.columns.items():
-            text, amounts = rows[key], None
-            if key == "deadline":
-                amounts = _deadlines(rows, options, is_date=column.kind == "date")
-            elif key == "size":
-                amounts = numbers(text)
-                amounts = amounts.set((amounts < 0).fill_null(False), None)
-            elif key not in DETAIL_ROLES and numbers(text).count() >= 0.9 * text.count():
-                amounts = numbers(text)
-            if amounts is None:
-                values[key], self._names[key] = numbered(
-                    with_one_spelling(text, []) if key != "batch" else text
-                )
-                continue
-            values[key] = amounts
-            if unread := text.count() - amounts.count():
-                kind = "times" if key == "deadline" else "amounts"
-                message = f"{unread:,} cells of {column.label} are not {kind}, and count as empty."
-                notes.append(Caveat("details_unreadable", message))
-        self._values = pl.DataFrame(values if self.columns else None)
-        return rows.drop(*self.columns)
+    def take(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
+        """Read all but the deadlines, and give the rows without them."""
+        keys = [key for key in self.columns if key != "deadline"]
+        self._values = rows.select("line") if self.columns else self._values
+        for key in keys:
+            text = rows[key]
+            amounts = numbers(text) if key not in ("class", "batch") else None
+            if key == "size" and amounts is not None:
+                self._keep(key, text, amounts.set((amounts < 0).fill_null(False), None), notes)
+            elif amounts is not None and amounts.count() >= 0.9 * text.count():
+                self._keep(key, text, amounts, notes)
+            else:
+                names = text if key == "batch" else with_one_spelling(text, [])
+                codes, self._names[key] = numbered(names)
+                self._values = self._values.with_columns(codes.alias(key))
+        return rows.drop(keys)
+
+    def take_deadlines(
+        self, rows: pl.DataFrame, options: LogOptions, notes: list[Caveat]
+    ) -> pl.DataFrame:
+        """These come later, since the other times may tell whether days or months come first."""
+        if column := self.columns.get("deadline"):
+            seconds = _deadlines(rows, options, is_date=column.kind == "date")
+            self._keep("deadline", rows["deadline"], seconds, notes)
+        return rows.drop("deadline", strict=False)
+
+    def _keep(self, key: str, text: pl.Series, amounts: pl.Series, notes: list[Caveat]) -> None:
+        self._values = self._values.with_columns(amounts.alias(key))
+        if unread := text.count() - amounts.count():
+            kind, label = "times" if key == "deadline" else "amounts", self.columns[key].label
+            message = f"{unread:,} cells of {label} are not {kind}, and count as empty."
+            notes.append(Caveat("details_unreadable", message))
 
     def of(self, visits: pl.DataFrame) -> dict[str, Any]:
         """The EventLog's fields. An order's detail may be written on only one of its rows."""
         found: dict[str, Floats | Labels] = {}
         if "lines" in visits.columns:
             found["size"] = visits["lines"].to_numpy()
-        for key in self.columns:
-            cells = visits.select("line", "id").join(
-                self._values.select("line", key), on="line", how="left", maintain_order="left"
+        if self.columns:
+            by_line = self._values["line"].arg_sort()
+            rows = by_line.gather(
+                self._values["line"].gather(by_line).search_sorted(visits["line"])
             )
-            value = pl.col(key)
-            if key != "batch" and cells[key].has_nulls():
-                value = value.fill_null(value.forward_fill().over("id"))
-            column = cells.select(value).to_series()
+        for key in self.columns:
+            column = self._values[key].gather(rows)
+            if key != "batch" and column.has_nulls():
+                column = _from_earlier_rows(column, visits["id"])
             if key in self._names:
                 found[key] = Labels(
                     self._names[key], column.cast(pl.Int32).fill_null(-1).to_numpy()
@@ -77,6 +86,16 @@ class Details:
         }
         fields = {"classes" if key == "class" else key: values for key, values in found.items()}
         return fields | {"attributes": attributes}
+
+
+def _from_earlier_rows(values: pl.Series, ids: pl.Series) -> pl.Series:
+    """Fill each empty value with the same order's last one."""
+    rows = pl.DataFrame({"id": ids, "value": values}).with_row_index("row")
+    rows = rows.sort("id", maintain_order=True)
+    value, name = pl.col("value"), pl.col("id")
+    giver = pl.when(value.is_not_null()).then(name).forward_fill()
+    filled = rows.select(pl.when(giver == name).then(value.forward_fill())).to_series()
+    return filled.gather(rows["row"].arg_sort())
 
 
 def _deadlines(rows: pl.DataFrame, options: LogOptions, *, is_date: bool) -> pl.Series:

@@ -6,6 +6,7 @@ from sojourn.app.logs.batches import slices_of
 from sojourn.engine.refusal import Caveat
 
 ONLY_STATION = "main"
+_MOST_COMPARED = 100_000  # more names than this are codes, and would take much memory to compare
 _DIGITS = "0123456789"
 # Putting a number's length before it makes it sort as if padded to ten digits, in less space.
 _PADDING_AS_LENGTH = {"\0" + "0" * zeros: str(9 - zeros) for zeros in range(9, -1, -1)}
@@ -22,6 +23,8 @@ def with_one_spelling(names: pl.Series, notes: list[Caveat]) -> pl.Series:
     if not names.count():
         return names
     names = pl.concat(map(_composed, slices_of(names))).alias(names.name)
+    if len(names) > _MOST_COMPARED and names.hash().n_unique() > _MOST_COMPARED:
+        return names
     counts = names.drop_nulls().alias("name").value_counts()
     counts = counts.with_columns(
         key=pl.concat(folded(part).hash() for part in slices_of(counts["name"]))
@@ -44,7 +47,7 @@ def folded(names: pl.Series) -> pl.Series:
     """What is left of each name without its case, spacing and width."""
     # Upper case first, so that ß and SS agree.
     plain = names.str.normalize("NFKC").str.to_uppercase().str.to_lowercase()
-    return plain.str.replace_all(r"[\s\p{Cf}]", "")
+    return plain.str.replace_all(r"[\s\p{Cf}\p{Cc}]", "")
 
 
 def _composed(names: pl.Series) -> pl.Series:

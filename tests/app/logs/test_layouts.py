@@ -117,6 +117,17 @@ CALL_SHAPES = {
         "id,Arrived,Answered,Ended,agent",
         lambda i, a, s, e, wait, talk, who: (i, a, s and s.time(), e.time(), who),
     ),
+    "a spreadsheet's days, and wide digits": calls(
+        "id,Date,Time,wait,talk,agent",
+        lambda i, a, s, e, wait, talk, who: (
+            i,
+            46083,
+            a.time(),
+            wait,
+            f"{talk}".replace("2", "２"),
+            who,
+        ),
+    ),
     "packed dates and times": calls(
         "id,ERDAT,Arrival Time,Start Time,End Time,agent",
         lambda i, a, s, e, wait, talk, who: (

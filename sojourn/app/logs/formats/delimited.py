@@ -38,6 +38,10 @@ def read_delimited(text: Text, reader: TableReader) -> pl.DataFrame:
     if not (has_header := reader.is_header(header)):
         last = 0
     sample = _sample(text, delimiter, len(header), last)
+    if not sample and not any(
+        _CONTENT.search(line) for run in text.sample(last) for _, line in run
+    ):
+        raise Refusal("The log has a header but no rows.")
     places = reader.columns(header if has_header else None, sample, first)
     regular = []
 

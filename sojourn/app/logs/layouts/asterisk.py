@@ -84,7 +84,7 @@ class QueueLog(Layout):
             )
             if role in table.chosen or named:
                 found[role] = table.roles[role] if role in table.chosen else named[0]
-            elif back <= event.place:
+            elif back <= event.place and columns[event.place - back] not in found.values():
                 found[role] = columns[event.place - back]
             else:
                 raise table.missing(role)

@@ -117,7 +117,7 @@ class CallRecords(Layout):
             return unserved
         if not (column := self.columns.get("outcome")):
             return pl.lit(False)
-        outcome = pl.col("outcome").str.head(100).str.to_lowercase()
+        outcome = pl.col("outcome").str.head(100).str.normalize("NFKC").str.to_lowercase()
         if column.values <= {*_YES, *_NO}:
             found = outcome.is_in(_YES if column.says(_HUNG_UP) else _NO)
         else:

@@ -12,7 +12,7 @@ import polars as pl
 from sojourn.app.logs.formats.table import Row
 from sojourn.app.logs.layouts import headers
 from sojourn.app.logs.values.amounts import DAY_ZERO
-from sojourn.app.logs.values.times import DAY, MICROSECONDS, NEVER, rough_clocks
+from sojourn.app.logs.values.times import DAY, EXCEL_1970, MICROSECONDS, NEVER, rough_clocks
 from sojourn.engine.arrays import Floats
 
 # A `time` has a date and a time of day. A `clock` is a time of day alone, or a duration.
@@ -176,6 +176,8 @@ def lend_dates(clocks: Sequence[Column], dates: Sequence[Column]) -> None:
 def with_date(date: pl.Expr, clock: pl.Expr) -> pl.Expr:
     """One cell from two. A spreadsheet gives a date a midnight, and a time of day a day zero."""
     day = date.str.head(40).str.replace(r"[ T]\d\d?:\d\d.*", "")
+    serial = pl.when(day.str.len_bytes() == 5).then(day.cast(pl.Int32, strict=False))
+    day = (serial - EXCEL_1970).cast(pl.Date).cast(pl.String).fill_null(day)
     time = clock.str.head(40).str.replace(DAY_ZERO, "")
     return pl.when(time != "0").then(day.fill_null("no date") + " " + time)
 

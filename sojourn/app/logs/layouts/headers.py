@@ -57,7 +57,10 @@ ITEM = r"sku|item|product|artic|artikel|\bline\b|line ?(no|nr|id|num)|location|\
 CALL = r"call|contact|cdr|anruf|llamada|appel|chamada"
 DEADLINE = r"deadline|\bdue|promis|estimat|expected|\bsla\b|target|\beta\b|cut ?off|frist|limit"
 # Times that are no step of the work.
-ASIDE = r"updat|modif|export|\bsync|import|plann|birth|wrap ?up|\bacw|after ?(call|contact)|refund|return"
+ASIDE = (
+    r"updat|modif|export|\bsync|import|plann|birth|wrap ?up|\bacw|after ?(call|contact)|refund"
+    r"|return"
+)
 WAIT = r"wait|queue|\bring|warte|espera|attente|attesa|wacht|(to|of) ?answer|\b(asa|q)\b|delay"
 TALK = r"talk|bill ?sec|conversa|gesprach|handl|service|process|bearbeitung|\b(work|aht\b|ser\b)"
 DURATION = r"dura[ct]|dauer|duree|length|elapsed|\bhold|\bsec(ond)?s?\b"

@@ -80,7 +80,13 @@ class Lifecycle(Layout):
                 pl.col("station").replace(stages),
                 pl.col("transition").replace_strict(words, default=None, return_dtype=pl.String),
             )
-        word = pl.col("transition").str.head(40).str.to_lowercase().str.replace_all(r"[\W_]", "")
+        word = (
+            pl.col("transition")
+            .str.head(40)
+            .str.normalize("NFKC")
+            .str.to_lowercase()
+            .str.replace_all(r"[\W_]", "")
+        )
         phase = word.fill_null("complete").replace_strict(
             _PHASES, default=None, return_dtype=pl.Int8
         )

@@ -215,6 +215,12 @@ class Table:
         seen = ", ".join(column.label for column in self.columns[:20])
         times = ", ".join(column.label for column in in_time_order(self.times)[:8])
         hint = f" Its times, earliest first, are {times}." if times and role in TIME_ROLES else ""
+        if len(self.times) == 1 and role in TIME_ROLES:
+            hint = (
+                f" Its only time is {times}. If each row is a change of status, name that as "
+                "`time` and the status as `station`. If rows have durations, name those as `wait` "
+                "and `talk`."
+            )
         header = f"The header, on line {self.line}, has {seen}."
         return Refusal(f"No column is `{role}`. {fix}{hint} {header}", "column")
 

@@ -23,6 +23,8 @@ _LONGEST = 1e9
 
 def numbers(text: pl.Series) -> pl.Series:
     """With a point or a comma for decimals. Null where a cell is no finite number."""
+    if text.str.contains("[０-９]").any():
+        text = text.str.head(40).str.normalize("NFKC")
     values = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return values.set(~values.is_finite().fill_null(False), None)
 

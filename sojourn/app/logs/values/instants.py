@@ -33,6 +33,8 @@ def with_instants(
 ) -> tuple[pl.DataFrame, tzinfo, DateOrder | None]:
     """The rows with their times as microseconds in UTC, the log's zone, and its order of dates.
 
+    The frame that is given loses those columns.
+
     `times` names the columns in the order in which their events happen. Beside each is a
     number, which is the same for those that took their date from the same column.
     """
@@ -40,7 +42,9 @@ def with_instants(
     if rows["reason"].count():  # a broken row must not decide between day-first and month-first
         cells = rows.select("line", *(pl.when(USABLE).then(name) for name in times))
     clocks, order = read_clocks(cells, options.dates, zone)
-    rows = rows.drop(*times).with_columns(unreadable=pl.lit(None, pl.String))
+    for name in times:
+        rows.drop_in_place(name)  # from the caller's frame too, so that the text is freed
+    rows = rows.with_columns(unreadable=pl.lit(None, pl.String))
     for name in times:
         unread = clocks[name]["clock"].is_null() & cells[name].is_not_null()
         if unread.any() and (unread := unread & ~cells[name].str.contains(NEVER)).any():

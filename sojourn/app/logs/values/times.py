@@ -16,7 +16,8 @@ DAY = 86_400 * MICROSECONDS
 _EARLIEST, _LATEST = pl.datetime(1900, 1, 1), pl.datetime(2200, 1, 1)
 _MAX_FORMATS = 100
 _SAMPLE = 300
-_EXCEL_1970 = 25_569
+_BATCH_ROWS = 2**18
+EXCEL_1970 = 25_569
 _EXCEL_DAYS = (29_221, 73_051)  # 1980 to 2100
 _EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _PLAIN = {",": ".", "\u00a0": " ", "\u202f": " ", "−": "-", "a.m.": "AM", "p.m.": "PM"}
@@ -54,6 +55,9 @@ def rough_clocks(text: pl.Series) -> pl.Series:
 
 def _read_column(text: pl.Series, zone: tzinfo) -> pl.DataFrame:
     """Each cell read both ways: day first and month first."""
+    if len(text) > _BATCH_ROWS:  # the working copies are several times as big as the result
+        starts = range(0, len(text), _BATCH_ROWS)
+        return pl.concat(_read_column(text.slice(at, _BATCH_ROWS), zone) for at in starts)
     if text.str.contains_any(list(_PLAIN)).any():
         text = text.str.replace_many(_PLAIN)
     cells = text.to_frame("text").with_row_index("row").drop_nulls()
@@ -138,7 +142,7 @@ def _read_numbers(cells: pl.DataFrame) -> pl.DataFrame:
             scaled = ((whole + 500) // 1000).fill_null(scaled)
         epochs.append(pl.when((number / per_second).is_between(*_EPOCH_SECONDS)).then(scaled))
     epoch = pl.coalesce(epochs)
-    milliseconds = ((number - _EXCEL_1970) * (DAY // 1000)).round().cast(pl.Int64, strict=False)
+    milliseconds = ((number - EXCEL_1970) * (DAY // 1000)).round().cast(pl.Int64, strict=False)
     is_excel = number.is_between(*_EXCEL_DAYS)
     # Take numbers as Excel's days only if nearly all are in range: a seconds counter has some too.
     excel = pl.when(is_excel & (is_excel.sum() >= 0.9 * (number < 1e8).sum())).then(
