@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from sojourn.app.routes.floor.staff_schema import Roster, Shifts
 from sojourn.app.schema.calendar import DAYS, Days, TimeOfDay
@@ -34,7 +34,12 @@ def _unlimited(text: str) -> str:
     return text
 
 
-Unlimited = Annotated[Literal["unlimited"], BeforeValidator(_unlimited)]
+# openapi-python-client cannot read a number where the other choice is a `const`.
+Unlimited = Annotated[
+    Literal["unlimited"],
+    BeforeValidator(_unlimited),
+    WithJsonSchema({"type": "string", "enum": ["unlimited"]}),
+]
 ServersOrUnlimited = Annotated[
     Annotated[Servers, FIRST] | Annotated[Unlimited, SECOND], second_if(str)
 ]
