@@ -84,6 +84,27 @@ CALL_SHAPES = {
     "a start, an end and a talk": calls(
         "Call,Start,End,Talk Time,Agent", lambda i, a, s, e, wait, talk, who: (i, a, e, talk, who)
     ),
+    "a hold time and a call time": calls(
+        "id,datetime,holdtime,calltime,Rep", lambda i, a, s, e, *rest: (i, a, *rest)
+    ),
+    "a speed of answer": calls(
+        "Id,Timestamp,Speed of Answer,Handle Time,Advisor", lambda i, a, s, e, *rest: (i, a, *rest)
+    ),
+    "only a time says that these are calls": calls(
+        "Ref,Setup Time,Connect Time,Release Time,Line",
+        lambda i, a, s, e, wait, talk, who: (i, a, s, e, who),
+    ),
+    "only the outcome says that these are calls": calls(
+        "sid,initiated,picked_up,over,result,ext",
+        lambda i, a, s, e, wait, talk, who: (i, a, s, e, "ANSWERED" if s else "NO ANSWER", who),
+    ),
+    "durations marked with their unit": calls(
+        "id,ts,wait_s,svc_s,agent", lambda i, a, s, e, *rest: (i, a, *rest)
+    ),
+    "a second end in words that nobody knows": calls(
+        "uuid,joined,bridged,hungup,luovutti,who",
+        lambda i, a, s, e, wait, talk, who: (i, a, s, s and e, None if s else e, who),
+    ),
     "a flag": calls(
         "Call,Enqueued,Pickup Start,Hangup,Abandoned,Agent",
         lambda i, a, s, e, wait, talk, who: (i, a, s or e, e, "N" if s else "Y", who),
@@ -202,6 +223,8 @@ ORDER_SHAPES = {
             for word, time in zip(("queued", "started", "finished"), three, strict=True)
         ),
     ),
+    "a job that is no id": written("Carton,Job Code,Available,Start,End,RF User", ORDERS),
+    "a task that is an id": written("Task No,Task,Available,Start,End,Done By", ORDERS),
     "steps in words that nobody knows": written("Tilaus,Vaihe,Tuli,Alkoi,Loppui,Hoitaja", ORDERS),
 }
 
@@ -371,6 +394,17 @@ def test_columns_that_only_look_useful_are_left_alone():
     ]
     log = read(written("id,arrived,started,ended,user,phone,joined,department,status", rows))
     assert sorted(log.reading.roles.values()) == ["arrived", "ended", "id", "started"]
+
+
+def test_a_promised_time_is_no_stage_in_any_language():
+    rows = [
+        (name, v[0][2], v[0][4], v[2][4], v[0][2] + timedelta(days=1 + n % 2))
+        for n, (name, v) in enumerate(BY_ORDER.items())
+    ]
+    log = read(written("order,created,picked,shipped,viimeistään", rows))
+    assert log.reading.roles[4] == "deadline"
+    expected = read(written("order,created,picked,shipped", (row[:4] for row in rows)))
+    assert times(log, 0) == times(expected, 0)
 
 
 def test_a_queue_length_is_no_wait():

@@ -27,8 +27,8 @@ _ANSWERED = r"answer|handled|served|connected|beantwortet|angenommen|atendid|con
 # An order that failed was still worked on, so these count only in a column about answering.
 _UNSERVED = rf"{_HUNG_UP}|busy|fail|cancel|congest|time.?out|voice.?mail|overflow|reject|drop"
 _OF_TIME = (
-    r"tim|zeit|tiempo|temps|dur|dauer|sec|\b(ms|mins?|minutes|hours|asa|aht)\b|wait|talk|\bring"
-    r"|hold|espera|attente|(call|job) ?length|elapsed"
+    r"tim|zeit|tiempo|temps|dur|dauer|sec|\b(m?s|mins?|minutes|hours|asa|aht)\b|wait|talk|\bring"
+    r"|hold|speed|conversa|espera|attente|(call|job) ?length|elapsed"
 )
 _YES, _NO = ("1", "y", "yes", "true", "t"), ("0", "n", "no", "false", "f")
 _SLACK = 2.0  # seconds, for rounding
@@ -161,7 +161,7 @@ def _find_lengths(table: Table) -> None:
         for each in table.free
         if each.kind in ("number", "clock", "text")
         and not each.says(rf"{headers.ID}|count|position|name|type|level|wrap|\bacw|after")
-        and each.says(f"{headers.LASTING}|abandon")
+        and each.says(f"{headers.LASTING}|abandon" + "|call ?time" * (each.kind == "number"))
         # "Queue length" and "Service code" are numbers too.
         and (each.kind == "clock" or each.says(_OF_TIME))
         and not each.says(r"\b(n|num|calls|callers|orders|people)\b")
@@ -175,7 +175,7 @@ def _find_lengths(table: Table) -> None:
         ("talk", "talk|bill"),
         ("talk", headers.TALK),
         ("wait", r"\bhold"),
-        ("duration", rf"^(?!.*hold).*({headers.DURATION})"),
+        ("duration", rf"^(?!.*hold).*({headers.DURATION}|call ?time)"),
     ]
     giving_up = [each for each in able if each.says("abandon") and len(each.values) > 2]
     able = [each for each in able if not each.says("abandon")]

@@ -45,33 +45,39 @@ STATION = (
     r"process|prozess|activit|aktivitat|actividad|station|\bstep|stage|phase|task|operation|zone"
     r"|\barea|department|work ?cent|schritt|vorgang|etap|\bfase|function"
 )
-QUEUE = r"queue|skill|warteschlange|\bcola\b|\bfila\b"
+QUEUE = r"queue|skill|hunt ?group|^(q|split)$|warteschlange|\bcola\b|\bfila\b"
 STATUS = r"stat(us|ut|e\b|o\b)|estado|event|action|milestone|zustand|ereignis"
 SERVER = (
     r"agent|user|operat(or|eur)|operador|operario|employee|picker|packer|worker|staff|assign"
     r"|technician|resource|performer|member|machine|\bby\b|mitarbeiter|bearbeiter|benutzer"
-    r"|usuario|utilisateur|atendente"
+    r"|usuario|utilisateur|atendente|associate|advis[eo]r|handler|\b(rep|usr|emp|who)\b"
 )
 GROUP = r"team|group|role|hierarchy|profile|type|count\b|attempts|status"
 ITEM = r"sku|item|product|artic|artikel|\bline\b|line ?(no|nr|id|num)|location|\bbin\b|\bean\b"
 CALL = r"call|contact|cdr|anruf|llamada|appel|chamada"
-DEADLINE = r"deadline|\bdue|promis|estimat|expected|\bsla\b|target|\beta\b|cut ?off|frist|limit"
+ANSWER = r"answer|connect|bridge"
+DEADLINE = (
+    r"deadline|\bdue|promis|estimat|expected|\bsla\b|target|\beta\b|cut ?off|frist|limit|\bby$"
+    r"|zugesagt|fallig|liefertermin|\bsoll|previst|prevu|promet|echeance|scadenza|prazo|plazo"
+)
 # Times that are no step of the work.
 ASIDE = (
     r"updat|modif|export|\bsync|import|plann|birth|wrap ?up|\bacw|after ?(call|contact)|refund"
     r"|return"
 )
 WAIT = r"wait|queue|\bring|warte|espera|attente|attesa|wacht|(to|of) ?answer|\b(asa|q)\b|delay"
-TALK = r"talk|bill ?sec|conversa|gesprach|handl|service|process|bearbeitung|\b(work|aht\b|ser\b)"
+TALK = (
+    r"talk|bill ?sec|conversa|gesprach|handl|service|process|bearbeitung|\b(work|aht\b|ser\b|svc)"
+)
 DURATION = r"dura[ct]|dauer|duree|length|elapsed|\bhold|\bsec(ond)?s?\b"
 LASTING = f"{WAIT}|{TALK}|{DURATION}"
 MOMENT = r"time|date|stamp|epoch|\b(at|on|ts|dt|utc)\b|zeit|datum|fecha|hora|heure|ed\b"
 
 # The first that matches decides.
 _MARKERS: dict[Marker, str] = {
-    "abandon": r"abandon|cancel|storn|annul|dequeue|(queue|\bq) ?(exit|end|leave|left)",
+    "abandon": r"abandon|gave ?up|cancel|storn|annul|dequeue|(queue|\bq) ?(exit|end|leave|left)",
     "end": r"(?<![elst])end(?!or|ing)|\w{3}(?<!att)end(?=time|date|\b)|finish|complet|\bstop"
-    r"|disconnect|hang ?up|termin[ao]|closed|exit|\bdone|resolved|\bfi(n|m|ne)\b|eind",
+    r"|disconnect|h[au]ng ?up|termin[ao]|closed|exit|\bdone|resolved|\bfi(n|m|ne)\b|eind",
     "answer": r"answer|connect|accept|bridge|talk|annahme|angenommen|respuesta|atendid|reponse",
     "arrive": r"arriv|queue|\bq\b|join|\bent(ry|er|rada)|offer|receiv|creat|origina|initia|placed"
     r"|purchase|request|submit|ready|eingang|ankunft|llegada|chegada",

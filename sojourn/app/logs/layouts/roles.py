@@ -43,6 +43,7 @@ class Table:
         self.take("deadline", (each for each in self.free if each.is_time), headers.DEADLINE)
         self.sure = set(self.roles)
         self._times_by_words()
+        self._find_deadline()
         self.find_id(repeating=False)
 
     @property
@@ -77,7 +78,11 @@ class Table:
 
     @property
     def is_about_calls(self) -> bool:
-        return "id" in self.roles and self.roles["id"].says(headers.CALL)
+        return (
+            ("id" in self.roles and self.roles["id"].says(headers.CALL))
+            or any(each.says(headers.ANSWER) for each in in_time_order(self.times)[:-1])
+            or any("answered" in each.values for each in self.columns)
+        )
 
     def guess(self, role: str, column: Column) -> None:
         self.roles[role] = column
@@ -106,16 +111,23 @@ class Table:
             and (not repeating or len(each.values) < len(each.filled))
         ]
         able = [each for each in able if each.says(headers.ID) or not each.says(headers.LASTING)]
-        named = [each for each in able if each.says(f"{headers.ID}|{headers.SUBJECT}")]
+        # An id has more values than a station does.
+        many = [each for each in able if len(each.values) > len(each.filled) ** 0.5]
+        named = [
+            each
+            for each in able
+            if each.says(headers.ID) or (each in many and each.says(headers.SUBJECT))
+        ]
         if found := [each for each in named if not each.says(others)] or [
             each for each in named if each.says("^(work|shipment|order|call|contact)|process ?inst")
         ]:
             self.roles["id"] = found[0]
         elif not current:
-            # An id stands near the left, and has more values than a station does.
             others += f"|{headers.STATUS}"
-            able = [each for each in able if each.place < 2 and not each.says(others)]
-            if able := [each for each in able if len(each.values) > len(each.filled) ** 0.5]:
+            leftmost = [each for each in many if each.place < 2]
+            if able := [each for each in leftmost if not each.says(others)] or [
+                each for each in leftmost if each.says(headers.STATION) and each.repeats
+            ]:
                 self.guess("id", max(able, key=lambda column: len(column.values)))
 
     def find_station(self) -> None:
@@ -345,6 +357,23 @@ class Table:
             if ended := self.roles.get("ended"):
                 gone += [each for each in marked("end") if _exclude_each_other(ended, each)]
             self.take("abandoned", gone, "")
+        service = [self.roles.get(role) for role in ("started", "ended")]
+        for each in self.free_times if "abandoned" not in self.roles else ():
+            if all(other and _exclude_each_other(other, each) for other in service):
+                self.guess("abandoned", each)
+                break
+
+    def _find_deadline(self) -> None:
+        """No event comes whole hours after an order's first, to the second, time after time."""
+        if "deadline" in self.roles or len(self.times) < 3:
+            return
+        first = in_time_order(self.times)[0].seconds
+        for column in self.free_times:
+            gaps = (column.seconds - first)[first % 3600 > 0]
+            gaps = gaps[~np.isnan(gaps)].round()
+            if gaps.size >= _FEWEST_ROWS and np.mean((gaps > 0) & (gaps % 3600 == 0)) >= _MOSTLY:
+                self.guess("deadline", column)
+                break
 
     def take(self, role: str, columns: Iterable[Column], words: str) -> None:
         if role not in self.roles and role not in self.rivals:
