@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import httpx
 import numpy as np
 
-from benchmarks.harness import ROOT, Row, example, seconds, serving, shown
+from benchmarks.harness import ROOT, Row, example, serving, shown
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.promise.schema import PromiseRequest
 from sojourn.engine.floor.simulation.one_order import flatten, sampler_for
@@ -24,11 +24,11 @@ _ROUNDS = 15
 def rows() -> Iterator[Row]:
     yield from _over_http()
     for discipline in ("fifo", "priority", "deadline", "random"):
-        small, large = (_time_per_future(_crowded(discipline, n)) for n in (1_000, 10_000))
+        small, large = (_timer(_crowded(discipline, n)) for n in (1_000, 10_000))
+        # In turn, so that a change in the machine's pace falls on both.
+        growth = median(large(64) / small(640) for _ in range(_ROUNDS))
         work = f"A working floor by `{discipline}`, 10,000 orders against 1,000"
-        yield Row(
-            work, f"{large / small:.1f}× the time a future", "at most 12×", large / small <= 12
-        )
+        yield Row(work, f"{growth:.1f}× the time a future", "at most 12×", growth <= 12)
     yield from _cold_start()
 
 
@@ -126,11 +126,17 @@ def _crowded(discipline: str, orders: int) -> dict:
     }
 
 
-def _time_per_future(request: dict, futures: int = 256) -> float:
+def _timer(request: dict) -> Callable[[int], float]:
+    """Gives the time a future, over so many futures."""
     floor = State(PromiseRequest.model_validate(request)).floor
     loop = sampler_for(floor, flat := flatten(floor), None, note_closures=False)
-    ends, totals = np.empty(futures), np.zeros((len(flat.kept), TOTALS))
-    return seconds(lambda: loop.run(0, 0, ends, totals, 1e12), 3) / futures
+
+    def time_per_future(futures: int) -> float:
+        began = time.perf_counter()
+        loop.run(0, 0, np.empty(futures), np.zeros((len(flat.kept), TOTALS)), 1e12)
+        return (time.perf_counter() - began) / futures
+
+    return time_per_future
 
 
 def _cold_start() -> Iterator[Row]:
