@@ -42,7 +42,8 @@ def in_words(rows: pl.DataFrame) -> pl.DataFrame:
 
 def packed_csv(rows: pl.DataFrame, *, ragged: bool = False) -> bytes:
     """A ragged file's rows have a field too many, which takes them the reader's slower way."""
-    body = rows.write_csv(include_header=False, line_terminator=", \n" if ragged else "\n")
+    ending = ", \n" if ragged else "\n"
+    body = rows.write_csv(include_header=False, line_terminator=ending, quote_style="never")
     return gzip.compress(f"{','.join(rows.columns)}\n{body}".encode(), 1)
 
 
