@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 
 from sojourn.app.learning.fit.model import fitted_model
 from sojourn.app.learning.fit.options import ReadOptions
+from sojourn.app.learning.rhythm import by_the_logs_clock, event_times
 from sojourn.app.learning.state import LiveState
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.models.file import StoredModel, model_of
@@ -46,7 +47,10 @@ def state_request(
     from sojourn.app.logs.read import read_files  # polars is large, and most servers read no log
 
     log = read_files(files, reading_for(options, model.document if model else {}), limits)
-    moment = floor(log.events.latest) + 1 if at is None else _moment(at, log.zone)
+    if at is not None and at.strip() == "now":
+        moment = by_the_logs_clock(event_times(log.events), floor(time.time()))
+    else:
+        moment = floor(log.events.latest) + 1 if at is None else _moment(at, log.zone)
     if moment <= log.events.written.min():
         raise Refusal(f"The log begins later, at {log.moment(log.events.arrived[0])}.", "at")
     if model is None:
@@ -80,8 +84,6 @@ def reading_for(options: ReadOptions, model: Document) -> LogOptions:
 
 
 def _moment(text: str, zone: tzinfo) -> float:
-    if text.strip() == "now":
-        return floor(time.time())
     # In a URL, the plus of an offset arrives as a space.
     for spelling in (text.strip(), "+".join(text.strip().rsplit(" ", 1))):
         with suppress(ValueError, OverflowError):

@@ -22,6 +22,8 @@ _GAUGES = {
     "rows_set_aside": ("Recent rows, and any lines, that could not be used.",),
     "model_ok": ("Whether the last fit and the model's file are in use.",),
     "waiting": ("The orders or callers that wait.", "station"),
+    "held": ("The open orders that are not counted in a queue.", "station"),
+    "station_stalled": ("Whether work waits at the station and nothing starts.", "station"),
     "promise_confidence": ("The share of promises that should be kept.",),
     "promises_kept_ratio": ("The share kept in recent days. No class means all.", "class"),
     "promises_kept_margin": ("Two standard errors of that share.", "class"),
@@ -53,7 +55,10 @@ def _samples(site: Following) -> Iterator[tuple[str, list[str], float | None]]:
     yield "rows_held", [], site.rows_held
     yield "rows_set_aside", [], site.rows_set_aside
     yield "model_ok", [], site.model_error is None
-    yield from (("waiting", [queue.name], queue.waiting) for queue in site.queues)
+    for queue in site.queues:
+        yield "waiting", [queue.name], queue.waiting
+        yield "held", [queue.name], queue.held
+        yield "station_stalled", [queue.name], queue.stalled
     if board := site.scoreboard:
         yield "promise_confidence", [], board.confidence
         for score in (board.all, *board.classes):

@@ -9,8 +9,8 @@ from cachetools import LRUCache
 
 from sojourn.app.learning.follow.held_rows import HeldRows
 from sojourn.app.learning.follow.parsing import Parser
-from sojourn.app.learning.follow.rhythm import Rhythm
 from sojourn.app.learning.hours import SiteHours
+from sojourn.app.learning.rhythm import Rhythm
 from sojourn.app.learning.state import LiveState
 from sojourn.app.learning.state.reading import timestamp
 from sojourn.app.models.file import StoredModel
@@ -48,4 +48,4 @@ class Known:
 
     @cached_property
     def _last_day(self) -> LiveState:
-        return LiveState(self.model, self.parser.part(self.rows.since(self.newest - DAY)).log)
+        return self.live.of_part(self.parser.part(self.rows.since(self.newest - DAY)).log)

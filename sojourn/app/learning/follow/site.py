@@ -9,12 +9,12 @@ from sojourn.app.learning.follow.held_rows import HeldRows
 from sojourn.app.learning.follow.known import Known
 from sojourn.app.learning.follow.model_keeper import ModelKeeper, Submit
 from sojourn.app.learning.follow.parsing import Parsed, Parser
-from sojourn.app.learning.follow.rhythm import Rhythm, event_times
 from sojourn.app.learning.follow.settings import SiteSettings
 from sojourn.app.learning.follow.sources import open_source
 from sojourn.app.learning.follow.sources.source import Unreadable
 from sojourn.app.learning.follow.view import View
 from sojourn.app.learning.hours import SiteHours
+from sojourn.app.learning.rhythm import Rhythm, event_times
 from sojourn.app.learning.state import LiveState
 from sojourn.app.logs.heap import release_heap
 from sojourn.app.logs.reasons import HARMLESS, MESSAGES
@@ -161,7 +161,7 @@ class Site:
         """Parse only the current rows, and retire some if they have grown too many."""
         assert self._rows
         part = before.parser.part(self._rows.current)
-        live, newest, since = LiveState(before.model, part.log), part.newest(now), before.since
+        live, newest, since = before.live.of_part(part.log), part.newest(now), before.since
         rows = self._rows
         if len(rows.current) > self._retire_at:
             since = max(since, newest - _RECENT_SECONDS)

@@ -33,6 +33,8 @@ class Queue(Part):
     name: str = Field(description="The station, or the call queue.")
     waiting: int = Field(description="The orders or callers that wait there.")
     in_service: int | None = Field(description="Those being served. Null where it is not known.")
+    held: int = Field(0, description="The open orders there that are not counted in its queue.")
+    stalled: bool = Field(False, description="Whether work waits there and nothing starts.")
 
 
 class Following(Part):
@@ -40,7 +42,8 @@ class Following(Part):
 
     status: Condition = Field(
         description="`starting`: it cannot answer yet. `live`: all is well. `doubtful`: answers "
-        "carry a warning of the source. `stale`: questions about the present get 503."
+        "carry a warning of the source, or of a stalled station. `stale`: questions about the "
+        "present get 503."
     )
     source: str = Field(description="`file` or `database`.")
     state_age_seconds: float | None = Field(description="The time since the source was last read.")

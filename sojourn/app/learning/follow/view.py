@@ -9,19 +9,24 @@ from typing import NamedTuple
 from sojourn.app.learning.follow.known import Known
 from sojourn.app.learning.follow.settings import SiteSettings
 from sojourn.app.learning.follow.status import Condition, Following, Queue, Scoreboard
+from sojourn.app.learning.rhythm import by_the_logs_clock
+from sojourn.app.learning.state.trouble import trouble_in
 from sojourn.app.learning.words import span
 from sojourn.app.models.overlay import Document
 from sojourn.app.models.situation import Situation
 from sojourn.app.models.store import stale_model
 from sojourn.app.schema.answers import Notice
 from sojourn.app.schema.problems import FieldError, Problem
+from sojourn.app.time.clock import SECONDS_IN
 from sojourn.engine.learning.hours import DAY, HOUR
 from sojourn.engine.refusal import Caveat
 
 # With no ages set, a silence must be both long and unusual for the hour.
 _QUIET_AFTER, _MAX_QUIET, _ODDNESS_TO_REFUSE = 600, HOUR, 4
 _SOONEST_OVERDUE = 10
-_CLOCK_SKEW, _FEWEST_AHEAD = 300, 5
+# A few events far in the future are typing errors. Near ones show a clock that is wrong.
+_GRACE, _FEWEST_FAR_AHEAD = 10, 5
+_DOUBTS = ("source_", "station_stalled")
 _RETRY = {"Retry-After": "5"}
 
 
@@ -93,10 +98,10 @@ class View:
     def situation(self, trust: Trust) -> Situation:
         """The model and state at a trusted moment, with all that an answer must warn of."""
         known = self.check_started()
-        live, caveats = dict(known.state(trust.moment)), trust.caveats
-        if left_out := live.pop("description", None):
-            caveats += (Caveat("unknown_stations", left_out),)
-        return Situation(known.model, live, caveats)
+        live = dict(known.state(trust.moment))
+        trouble = [*trouble_in(live, SECONDS_IN[known.model.time_unit])]
+        live.pop("description", None)
+        return Situation(known.model, live, (*trust.caveats, *trouble))
 
     def following(self, now: float) -> Following:
         known = self.known
@@ -104,8 +109,8 @@ class View:
         situation = self.situation(trust) if trust and not trust.refusal else None
         warned = situation or trust
         status: Condition = "starting"
-        if trust:
-            is_doubtful = any(caveat.code.startswith("source_") for caveat in trust.caveats)
+        if trust and warned:
+            is_doubtful = any(caveat.code.startswith(_DOUBTS) for caveat in warned.caveats)
             status = "stale" if trust.refusal else "doubtful" if is_doubtful else "live"
         return Following.model_validate(
             {
@@ -137,7 +142,9 @@ class View:
         key = floor(self.read_at + steps * settings.every), is_cut_off, is_too_old
         if (trust := self._present.get(key)) is None:
             self._present.clear()
-            trust = self._present[key] = self._judged(known, now, *key)
+            trust = self._present[key] = self._judged(
+                known, now, by_the_logs_clock(known.times, key[0]), is_cut_off, is_too_old
+            )
         return trust
 
     def _judged(
@@ -166,7 +173,8 @@ class View:
             caveats.append(Caveat("source_quiet", message))
             if has_stopped and not refusal:
                 refusal = f"{message} To ask about the time of its last events, give 'now'."
-        if known.times.size - known.times.searchsorted(now + _CLOCK_SKEW) >= _FEWEST_AHEAD:
+        ahead = known.times[known.times.searchsorted(max(now, moment) + _GRACE) :]
+        if ahead.size >= _FEWEST_FAR_AHEAD or (ahead[:1] < now + HOUR).any():
             message = (
                 f"The source has events as late as {known.stamp(known.times[-1])}, which is still "
                 "to come, and they are left out. Check its 'timezone' and its clock."
@@ -177,8 +185,13 @@ class View:
 
 def _queues(live: Document) -> Iterator[Queue]:
     counts = Counter((order["station"], "elapsed" in order) for order in live.get("orders", ()))
-    for name in (station["name"] for station in live.get("stations", ())):
-        yield Queue(name=name, waiting=counts[name, False], in_service=counts[name, True])
+    held = Counter(order["station"] for order in live.get("held_orders", ()))
+    for station in live.get("stations", ()):
+        name, stalled = station["name"], "stalled_for" in station
+        waiting, serving = counts[name, False], counts[name, True]
+        yield Queue(
+            name=name, waiting=waiting, in_service=serving, held=held[name], stalled=stalled
+        )
     talking = Counter(call.get("queue") for t in live.get("teams", ()) for call in t["in_service"])
     for queue in live.get("queues", ()):
         waiting = queue.get("waiting", 0)

@@ -21,8 +21,13 @@ class LiveState:
     """Reads a log as this model asks. Moments are in seconds since 1970."""
 
     def __init__(self, model: StoredModel, log: "Log") -> None:
+        self._model = model
         calls = LiveCentre if model.document.get("queues") else LiveCalls
         self._live = LiveFloor(model, log) if model.station_names else calls(model, log)
+
+    def of_part(self, log: "Log") -> "LiveState":
+        """The reader of a part of the same log, such as its newest rows."""
+        return LiveState(self._model, log)
 
     def at(self, now: float) -> Document:
         """The fields to lay over the model, from what had been written before this moment."""

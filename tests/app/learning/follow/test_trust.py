@@ -90,3 +90,13 @@ def test_now_goes_back_a_day_and_not_into_the_future(log):
     assert shop.refreshed(T).trusted(shop.now, OPENING + T - 23 * HOUR).caveats == ()
     for asked in (T - 25 * HOUR, T + HOUR):
         assert refusal(shop, T, OPENING + asked).errors[0].pointer == "/now"
+
+
+@pytest.mark.parametrize(("fast", "warnings"), [(240, []), (900, ["source_ahead"])])
+def test_a_fast_clock_loses_no_order_in_silence(log, fast, warnings):
+    shop = Followed(log)
+    assert shop.warnings(T - fast) == warnings
+    if not warnings:
+        view = shop.site.view
+        orders = view.situation(view.trusted(shop.now, None)).live["orders"]
+        assert {o["id"] for o in orders} == {str(row[0]) for row in table(T) if row[4] is None}

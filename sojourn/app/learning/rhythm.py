@@ -1,6 +1,6 @@
 """When a site usually writes events, and so whether a silence means that its source has stopped."""
 
-from math import inf
+from math import floor, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from sojourn.engine.learning.log import EventLog
 _WEEKS = 8
 _WORKING_SHARE = 0.1  # of the mean hour's events, for an hour to count as a working one
 _FEWEST_MISSED = 15
+_CLOCK_SKEW = 300
 
 
 class Silence(NamedTuple):
@@ -23,6 +24,12 @@ class Silence(NamedTuple):
 def event_times(events: EventLog) -> Floats:
     times = np.concatenate((events.arrived, events.started, events.ended))
     return np.unique(times[~np.isnan(times)])
+
+
+def by_the_logs_clock(times: Floats, now: float) -> float:
+    """The present, or the second after the last event if the log's clock is a little fast."""
+    last = times[: times.searchsorted(now + _CLOCK_SKEW, "right")][-1:]
+    return max(now, floor(last[0]) + 1) if last.size else now
 
 
 class Rhythm:
