@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rich.cells import cell_len
 
 from sojourn.app.learning.inspection import Inspection, LogColumn, LogSummary
-from sojourn.app.learning.words import span
+from sojourn.app.time.clock import span
 
 _MOST_NAMED = 12
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import BaseModel, Field
 
-from sojourn.app.learning.words import span
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.logs.reading import Reading
 from sojourn.app.schema.problems import FieldError
+from sojourn.app.time.clock import span
 from sojourn.engine.arrays import Floats
 from sojourn.engine.learning.log import EventLog, Labels
 from sojourn.engine.learning.site.delays import stages_as_delays

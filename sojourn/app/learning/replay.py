@@ -82,10 +82,10 @@ class Replay:
 
     def backlog(self, now: float, tolerance: float) -> Backlog | None:
         """None if no order was open. The futures are not yet corrected."""
-        rows = self._events.first_row[self.live.history.at(now).rows]
+        rows = self._events.first_row[self.live.history.at(now).listed.rows]
         if not rows.size:
             return None
-        state = self._state(self.live.at(now))
+        state = self._state(self.live.at(now, with_held=False))
         sampler = AllOrders(state.snapshot, note_closures=True)
         futures = sampler.sampled(tolerance=tolerance, seed=seed_at(now))
         return Backlog(state, OrderBook(state), np.asarray(rows), futures)

@@ -11,7 +11,6 @@ from pydantic import Field, ValidationError
 
 from sojourn.app.learning.fit.model import fitted_model
 from sojourn.app.learning.fit.options import ReadOptions
-from sojourn.app.learning.rhythm import by_the_logs_clock, event_times
 from sojourn.app.learning.state import LiveState
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.models.file import StoredModel, model_of
@@ -19,6 +18,7 @@ from sojourn.app.models.overlay import Document, Merged
 from sojourn.app.schema.calibration import Calibration
 from sojourn.app.schema.fields import Name
 from sojourn.engine.learning.correction.terms import ATTRIBUTE
+from sojourn.engine.learning.state.rhythm import by_the_logs_clock, event_times
 from sojourn.engine.refusal import Refusal
 
 

@@ -1,16 +1,9 @@
-"""Durations, names and lists, as a message or a model gives them."""
+"""Names and lists, as a message or a model gives them."""
 
 from collections.abc import Sequence
 from zlib import crc32
 
 LONGEST_NAME = 100
-_UNITS = (("days", 86_400, 2), ("h", 3600, 2), ("min", 60, 10))  # each from so many of it
-
-
-def span(seconds: float) -> str:
-    """Such as "208 s" or "5.1 days"."""
-    name, size = next(((n, s) for n, s, least in _UNITS if seconds >= least * s), ("s", 1))
-    return f"{float(f'{seconds / size:.3g}'):g} {name}"
 
 
 def model_name(name: str) -> str:

@@ -40,6 +40,9 @@ def answered(
     except Problem as problem:
         raise merged.pointed_at_request(problem) from None
     if isinstance(warnings := getattr(answer, "warnings", None), list):
+        # The route has said more of a stall or a held order than the state alone can.
+        said = {each.code for each in warnings}
+        caveats = [caveat for caveat in caveats if caveat.code not in said]
         warnings += (
             Notice(**vars(caveat)) for caveat in (*caveats, *_doubts(request, model, error))
         )

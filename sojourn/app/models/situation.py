@@ -16,7 +16,7 @@ from sojourn.engine.refusal import Caveat
 
 _AT_WORK = {"busy", "in_service"}
 _LIVE_FIELDS = _AT_WORK | {"now", "orders", "queue", "ahead", "waiting", "in_wrap_up"}
-_LIVE_FIELDS |= {"recent", "recent_waits"}
+_LIVE_FIELDS |= {"recent", "recent_waits", "held_orders", "stalled_for"}
 _INSTANT = 1e-9  # in any time unit
 
 
@@ -69,7 +69,7 @@ def _floor(live: Document, request: Document) -> Document:
     """A floor's state, less the orders that the request's numbers stand for."""
     orders, teams = live["orders"], dict[str, list[Document]]()
     if isinstance(own := request.get("orders"), list):
-        orders = []
+        orders, live = [], {name: v for name, v in live.items() if name != "held_orders"}
     for field in live.keys() & {"stations", "crews"}:
         teams[field] = []
         for team in live[field]:
@@ -77,6 +77,9 @@ def _floor(live: Document, request: Document) -> Document:
             if given.keys() & {"servers", "shifts", "roster"}:
                 # The log's head count is for some hours only, and would later undo the request's.
                 team = {key: value for key, value in team.items() if key != "roster"}
+            if "servers" in given and "roster" not in given:
+                # It says who is at work now, so any stall is over.
+                team = {key: value for key, value in team.items() if key != "stalled_for"}
             if "queue" in given:
                 orders = [each for each in orders if each["station"] != name or "elapsed" in each]
             if given.keys() & _AT_WORK:
@@ -141,7 +144,8 @@ def _with_listed_order(request: Document, live: Document) -> Document:
         return request
     name = str(order["id"])
     is_alone = sum(value is not None for value in order.values()) == 1
-    if is_alone and all(each.get("id") != name for each in live["orders"]):
+    listed = (*live["orders"], *live.get("held_orders", ()))
+    if is_alone and "held_orders" not in request and all(e.get("id") != name for e in listed):
         detail = "No open order has this id. It is done or cancelled, or not in the source yet."
         raise Problem(404, FieldError.at(["order", "id"], detail))
     return request | {"order": order | {"id": name}}

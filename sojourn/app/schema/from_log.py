@@ -7,16 +7,17 @@ from sojourn.engine.limits import MAX_CREWS, MAX_STATIONS
 
 
 class StationRows(Schema):
-    """Which of one station's rows are still open. Times are in working time."""
+    """What is usual for one station's rows. Times are in working time."""
 
     longest_job: Duration | None = Field(
-        None, description="A row that has been in service for longer was never closed."
+        None, description="A row that has been in service for longer is overdue."
     )
     longest_wait: Duration | None = Field(
-        None, description="A row that has waited for longer was never closed."
+        None, description="A row that has waited for longer is overdue."
     )
     overtaking: Duration | None = Field(
-        None, description="A row has left the queue once one that came this much later has started."
+        None,
+        description="An order that came this much later than a row should not start before it.",
     )
     one_job_each: bool = Field(
         False, description="Whether a row has ended once its server has started another."

@@ -10,6 +10,7 @@ TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 
 DAY = 86_400
 SECONDS_IN: dict[TimeUnit, int] = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}
+_UNITS = (("days", DAY, 2), ("h", 3600, 2), ("min", 60, 10))  # each from so many of it
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,9 @@ class Clock:
         """The first whole second by which this duration has passed."""
         moment = self.after(duration + 0.999 / SECONDS_IN[self.unit])
         return moment and moment.replace(microsecond=0)
+
+
+def span(seconds: float) -> str:
+    """A duration for a message, such as "208 s" or "5.1 days"."""
+    name, size = next(((n, s) for n, s, least in _UNITS if seconds >= least * s), ("s", 1))
+    return f"{float(f'{seconds / size:.3g}'):g} {name}"

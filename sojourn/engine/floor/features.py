@@ -19,7 +19,7 @@ _IN_A_REQUEST = {
     **dict.fromkeys(("listed", "listed_as"), "orders"),
     **dict.fromkeys(("entry", "arrival_changes", "arrival_pattern"), "arrivals"),
     **{"closed": "roster", "unlimited": "servers", "queue_by_class": "queue"},
-    **{"order_class": "class", "pauses": "calendar"},
+    **{"order_class": "class", "pauses": "calendar", "stall": "stalled_for"},
 }
 _ORDERS_OF_A_SNAPSHOT = frozenset({"orders", "last_is_own", "places", "unlisted"})
 

@@ -54,6 +54,18 @@ class Waves:
 
 
 @dataclass(frozen=True)
+class Stall:
+    """Nothing moves at a station for `least`, and then for an exponential time of mean `more`."""
+
+    least: float = 0.0
+    more: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not all(0 <= time <= MAX_DURATION for time in (self.least, self.more)):
+            raise Refusal(f"A stall lasts from 0 to {MAX_DURATION:g}.", "stalled_for")
+
+
+@dataclass(frozen=True)
 class ClassRule:
     """What a station does differently for one class. None means the same as for the others."""
 
@@ -91,6 +103,7 @@ class Station(Team):
     waves: Waves | None = None
     by_class: Mapping[str, ClassRule] | None = None
     unlimited: bool = False  # a delay with no queue, such as a conveyor. `servers` is then 0
+    stall: Stall | None = None
 
     def __post_init__(self) -> None:
         if self.queue_by_class is not None:

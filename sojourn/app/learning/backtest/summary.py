@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.app.learning.backtest.period import HIGH_LEVELS
 from sojourn.app.learning.backtest.run import Backtest
-from sojourn.app.learning.words import span
+from sojourn.app.time.clock import span
 from sojourn.engine.arrays import Floats
 from sojourn.engine.learning.backtest.rivals import RECENT_OUTCOMES
 from sojourn.engine.learning.backtest.scores import LEVELS, PERCENTS, Forecaster, Forecasts

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from sojourn.app.learning.fit.findings import corrected_for, quoted
-from sojourn.app.learning.words import listed, span
+from sojourn.app.learning.words import listed
 from sojourn.app.models.overlay import Document
+from sojourn.app.time.clock import span
 
 
 def centre_findings(model: Document) -> Iterator[str]:

@@ -184,7 +184,7 @@ class FloorWriter:
     def _rules(self, step: Step) -> Document:
         rules = step.rules
         return given(
-            longest_job=short(rules.longest_job),
+            longest_job=rules.longest_job and short(rules.longest_job),
             longest_wait=short(rules.longest_wait),
             overtaking=rules.overtaking and short(rules.overtaking),
             one_job_each=rules.one_job_each or None,

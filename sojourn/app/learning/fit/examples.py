@@ -48,7 +48,7 @@ class Past:
         self._log, self._replay, self._until = log, replay, until
         self.outcomes = Outcomes.of_orders(log)
         self.ends = log.arrived + self.outcomes.by_row(len(log))
-        still_open = log.first_row[replay.live.history.at(until + 1e-3).rows]
+        still_open = log.first_row[replay.live.history.at(until + 1e-3).listed.rows]
         self.unfinished = np.isin(np.arange(len(log)), still_open)
         self.ends[self.unfinished] = until
         self.durations = self.ends - log.arrived
@@ -68,12 +68,16 @@ class Past:
         self.chosen = evenly(self.rows, max(affordable, _FEWEST))
 
     def new_orders(self, advance: Advance) -> Examples:
-        """Forecast each chosen order as it came. If many are refused, that Refusal is raised."""
+        """Forecast each chosen order as it came. If many are refused, that Refusal is raised.
+
+        How long a stall lasted says nothing of the floor's usual work, so its moments are left out.
+        """
         gathered, refused = self._gathering(), 0
         for row in self.chosen.tolist():
             advance(1 / self.chosen.size)
             try:
-                state = self._replay.arrival(row, EXAMPLE_TOLERANCE)
+                if (state := self._replay.arrival(row, EXAMPLE_TOLERANCE)).has_stall:
+                    continue
                 model = self._replay.for_learning(state)
             except Refusal:
                 if (refused := refused + 1) > _MOST_REFUSED * max(len(gathered.ahead), 50):
@@ -99,7 +103,7 @@ class Past:
                 backlog = self._replay.backlog(now, EXAMPLE_TOLERANCE)
             except Refusal:
                 continue
-            if not backlog:
+            if not backlog or backlog.state.has_stall:
                 continue
             is_done = np.isfinite(backlog.futures.ends[:, : backlog.rows.size]).mean(axis=0) > 0.5
             known = np.flatnonzero((self.ends[backlog.rows] >= now) & is_done)

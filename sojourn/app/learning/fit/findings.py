@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from sojourn.app.learning.words import listed, span
+from sojourn.app.learning.words import listed
 from sojourn.app.models.overlay import Document
 from sojourn.app.schema.calendar import DAYS, in_seconds, seconds_into_day
+from sojourn.app.time.clock import span
 from sojourn.engine.learning.correction.terms import ATTRIBUTE
 
 _DAY_NAMES = dict(zip(DAYS, ("Mon", "Tues", "Wednes", "Thurs", "Fri", "Satur", "Sun"), strict=True))

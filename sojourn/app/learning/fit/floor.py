@@ -157,15 +157,21 @@ def _crps(replay: Replay, past: Past, rows: Ints) -> float:
 
 
 def _checked(replay: Replay, past: Past, rows: Ints) -> Check:
-    """Forecast these orders again. If over one in twenty is refused, that Refusal is raised."""
-    forecasts = {}
-    for tried, row in enumerate(rows.tolist()):
+    """Forecast these orders again, but for any that met a stall.
+
+    If over one in twenty is refused, that Refusal is raised.
+    """
+    forecasts, refused = {}, 0
+    for row in rows.tolist():
         try:
             with only_if_quick():
-                forecasts[row], _ = replay.promises(replay.arrival(row, CHECK_TOLERANCE))
+                if not (state := replay.arrival(row, CHECK_TOLERANCE)).has_stall:
+                    forecasts[row], _ = replay.promises(state)
         except Refusal:
-            if tried - len(forecasts) >= rows.size // 20:
+            if (refused := refused + 1) > rows.size // 20:
                 raise
+    if not forecasts:
+        raise Refusal("A station was stalled throughout.")
     return Check([*forecasts.values()], past.durations[[*forecasts]])
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from sojourn.app.learning.fit.centre import LearnedCentre
 from sojourn.app.learning.fit.floor import LearnedFloor
 from sojourn.app.learning.hours import SiteHours
-from sojourn.app.learning.words import span
 from sojourn.app.logs.options import both_ways
+from sojourn.app.time.clock import span
 from sojourn.engine.learning.call_queue import LearnedQueue
 from sojourn.engine.learning.check import Check
 from sojourn.engine.learning.log import NO_ROW, NO_SERVER, EventLog

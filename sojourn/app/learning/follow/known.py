@@ -10,13 +10,13 @@ from cachetools import LRUCache
 from sojourn.app.learning.follow.held_rows import HeldRows
 from sojourn.app.learning.follow.parsing import Parser
 from sojourn.app.learning.hours import SiteHours
-from sojourn.app.learning.rhythm import Rhythm
 from sojourn.app.learning.state import LiveState
 from sojourn.app.learning.state.reading import timestamp
 from sojourn.app.models.file import StoredModel
 from sojourn.app.models.overlay import Document
 from sojourn.engine.arrays import Floats
 from sojourn.engine.learning.hours import DAY
+from sojourn.engine.learning.state.rhythm import Rhythm
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from sojourn.app.learning.fit.model import fitted_model
 from sojourn.app.learning.follow.hand_set import with_hand_set
 from sojourn.app.learning.follow.past_promises import PastPromises
 from sojourn.app.learning.follow.status import ClassScore, Scoreboard
-from sojourn.app.learning.words import model_name, span
+from sojourn.app.learning.words import model_name
 from sojourn.app.logs.result import Log
 from sojourn.app.models.file import StoredModel, model_of
 from sojourn.app.models.overlay import Document
 from sojourn.app.schema.calendar import Calendar
 from sojourn.app.schema.problems import Problem
-from sojourn.app.time.clock import TimeUnit
+from sojourn.app.time.clock import TimeUnit, span
 from sojourn.engine.arrays import Flags
 from sojourn.engine.learning.backtest.scores import LEVELS, Forecasts
 from sojourn.engine.learning.hours import DAY, WEEK

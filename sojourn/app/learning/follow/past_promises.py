@@ -52,7 +52,8 @@ class _Floor:
     def __init__(self, model: StoredModel, log: Log) -> None:
         self._replay, events = Replay(model.document, log), log.events
         self.actual = Outcomes.of_orders(events).by_row(len(events))
-        self.actual[events.first_row[self._replay.live.history.at(events.latest + 1).rows]] = np.inf
+        still_open = self._replay.live.history.at(events.latest + 1).listed
+        self.actual[events.first_row[still_open.rows]] = np.inf
 
     def promised(self, row: int, levels: Floats) -> Floats:
         calibrated, _ = self._replay.promises(self._replay.arrival(row, TOLERANCE))

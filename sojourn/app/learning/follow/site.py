@@ -14,7 +14,6 @@ from sojourn.app.learning.follow.sources import open_source
 from sojourn.app.learning.follow.sources.source import Unreadable
 from sojourn.app.learning.follow.view import View
 from sojourn.app.learning.hours import SiteHours
-from sojourn.app.learning.rhythm import Rhythm, event_times
 from sojourn.app.learning.state import LiveState
 from sojourn.app.logs.heap import release_heap
 from sojourn.app.logs.reasons import HARMLESS, MESSAGES
@@ -23,6 +22,7 @@ from sojourn.app.models.file import StoredModel
 from sojourn.app.models.store import Entry
 from sojourn.app.schema.problems import Problem
 from sojourn.engine.learning.hours import DAY
+from sojourn.engine.learning.state.rhythm import Rhythm, event_times
 from sojourn.engine.refusal import Refusal
 
 _RECENT_SECONDS = 600  # so far back, a request's `now` needs only the current rows
@@ -138,8 +138,8 @@ class Site:
             rows = self._rows.retired(whole.needed_by_states(live, newest - DAY), -inf)
             self._rows = rows = rows.retired(whole.needed_by_states(live, since), since)
             self._retire_at = _GROWTH * len(rows.current) + _SPARE_ROWS
-            version, rhythm = self._known.version if self._known else 0, Rhythm(events, hours, now)
-            times = event_times(events)
+            version, times = self._known.version if self._known else 0, event_times(events)
+            rhythm = Rhythm(times, hours, now)
             self._read_current(
                 Known(version, model, rows, parser, live, since, newest, times, hours, rhythm), now
             )

@@ -9,16 +9,15 @@ from typing import NamedTuple
 from sojourn.app.learning.follow.known import Known
 from sojourn.app.learning.follow.settings import SiteSettings
 from sojourn.app.learning.follow.status import Condition, Following, Queue, Scoreboard
-from sojourn.app.learning.rhythm import by_the_logs_clock
 from sojourn.app.learning.state.trouble import trouble_in
-from sojourn.app.learning.words import span
 from sojourn.app.models.overlay import Document
 from sojourn.app.models.situation import Situation
 from sojourn.app.models.store import stale_model
 from sojourn.app.schema.answers import Notice
 from sojourn.app.schema.problems import FieldError, Problem
-from sojourn.app.time.clock import SECONDS_IN
+from sojourn.app.time.clock import SECONDS_IN, span
 from sojourn.engine.learning.hours import DAY, HOUR
+from sojourn.engine.learning.state.rhythm import by_the_logs_clock
 from sojourn.engine.refusal import Caveat
 
 # With no ages set, a silence must be both long and unusual for the hour.

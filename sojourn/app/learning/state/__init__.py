@@ -20,14 +20,18 @@ if TYPE_CHECKING:
 class LiveState:
     """Reads a log as this model asks. Moments are in seconds since 1970."""
 
-    def __init__(self, model: StoredModel, log: "Log") -> None:
+    def __init__(self, model: StoredModel, log: "Log", whole: "LiveState | None" = None) -> None:
         self._model = model
-        calls = LiveCentre if model.document.get("queues") else LiveCalls
-        self._live = LiveFloor(model, log) if model.station_names else calls(model, log)
+        self._live: LiveFloor | LiveCentre | LiveCalls
+        if model.station_names:
+            earlier = whole._live if whole and isinstance(whole._live, LiveFloor) else None
+            self._live = LiveFloor(model, log, earlier)
+        else:
+            self._live = (LiveCentre if model.document.get("queues") else LiveCalls)(model, log)
 
     def of_part(self, log: "Log") -> "LiveState":
-        """The reader of a part of the same log, such as its newest rows."""
-        return LiveState(self._model, log)
+        """The reader of a part of the same log. It remembers what is usual in the whole."""
+        return LiveState(self._model, log, self)
 
     def at(self, now: float) -> Document:
         """The fields to lay over the model, from what had been written before this moment."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.app.learning.hours import SiteHours
 from sojourn.app.learning.state.reading import in_seconds, in_unit, matched, timestamp
-from sojourn.app.learning.state.staff import LONGEST_COUNT, Staff
+from sojourn.app.learning.state.staff import LONGEST_COUNT, Plans, Staff
 from sojourn.app.learning.words import model_name
 from sojourn.app.models.file import StoredModel
 from sojourn.app.models.overlay import Document
@@ -28,8 +28,9 @@ from sojourn.engine.learning.correction.terms import ATTRIBUTE
 from sojourn.engine.learning.hours import DAY, WEEK
 from sojourn.engine.learning.log import NO_SERVER, Labels
 from sojourn.engine.learning.site.durations import short
-from sojourn.engine.learning.state.floor import UNKNOWN, FloorHistory, OpenOrders, RowRules, Source
+from sojourn.engine.learning.state.floor import FloorHistory, OpenOrders
 from sojourn.engine.learning.state.recent import RecentHistory
+from sojourn.engine.learning.state.rows import UNKNOWN, FloorRows, RowRules, Source
 from sojourn.engine.limits import MAX_SIZE
 from sojourn.engine.refusal import Refusal
 
@@ -40,9 +41,19 @@ _LAST_DEADLINE = 2e11  # some logs write "never" as the year 9999, which no zone
 
 
 class LiveFloor:
-    """With `for_learning`, a state has all that a calibration might come to use."""
+    """With `for_learning`, a state has all that a calibration might come to use.
 
-    def __init__(self, model: StoredModel, log: "Log", *, for_learning: bool = False) -> None:
+    If the log is only a part, `whole` is a reader that has seen the rest.
+    """
+
+    def __init__(
+        self,
+        model: StoredModel,
+        log: "Log",
+        whole: "LiveFloor | None" = None,
+        *,
+        for_learning: bool = False,
+    ) -> None:
         self._model, self._log, events = model, log, log.events
         self.request = request = validated(PromiseRequest, in_seconds(model))
         self._site = site = State(request).snapshot
@@ -55,9 +66,11 @@ class LiveFloor:
         if events.classes and site.classes:
             numbers = matched(events.classes.names, [each.name for each in site.classes])
             classes = np.array([*numbers, UNKNOWN])[events.classes.codes]
-        self.history = FloorHistory(events, self.hours, site, self._sources, classes)
-        self._recent = RecentHistory(self.history)
-        self._staff = Staff(request, model.document, self.history)
+        self._table = table = FloorRows(events, self.hours, site, self._sources, classes)
+        plans = Plans(request, model.document, table)
+        usual = whole.history.stalls.usual(whole._log.events.latest) if whole else None
+        self.history: FloorHistory = FloorHistory(table, plans.time_staffed, usual)
+        self._recent, self._staff = RecentHistory(table), Staff(request, plans, self.history)
         used = request.calibration.inputs if request.calibration else set()
         self._needs_recent = for_learning or not used.isdisjoint(OF_THE_MOMENT)
         self._attributes = {
@@ -67,15 +80,18 @@ class LiveFloor:
         }
         self._attributes.pop(request.size_attribute or "", None)
 
-    def at(self, now: float) -> Document:
-        return in_unit(self._live(now, self.history.at(now)), self._model)
+    def at(self, now: float, *, with_held: bool = True) -> Document:
+        live = self._live(now, found := self.history.at(now))
+        if with_held and found.held.rows.size:
+            live["held_orders"] = self._held(found)
+        return in_unit(live, self._model)
 
     def for_arrival(self, row: int) -> Document:
         """The state that this row's order met as it came, and that order.
 
         Where there are only delays the other orders make no difference, and are left out.
         """
-        now, station = float(self._log.events.arrived[row]), int(self.history.station[row])
+        now, station = float(self._log.events.arrived[row]), int(self._table.station[row])
         is_alone = all(each.unlimited for each in self._site.stations)
         live = self._live(now, self.history.at(now, row), is_alone=is_alone)
         if station == UNKNOWN:
@@ -87,7 +103,7 @@ class LiveFloor:
         return in_unit(live, self._model)
 
     def orders_needed(self, since: float) -> Ints:
-        rows = self.history.open_between(since - LONGEST_COUNT, inf)
+        rows = self.history.rows_needed(since, since - LONGEST_COUNT)
         return np.unique(self._log.events.order[np.append(rows, self._recent.rows_needed(since))])
 
     def _find_sources(self) -> Iterator[tuple[int, Source]]:
@@ -101,8 +117,8 @@ class LiveFloor:
                 known = request.from_log.stations if request.from_log else {}
                 rows = known.get(names[index], StationRows())
                 rules = RowRules(
-                    inf if rows.longest_job is None else rows.longest_job,
-                    inf if rows.longest_wait is None else rows.longest_wait,
+                    rows.longest_job,
+                    WEEK if rows.longest_wait is None else rows.longest_wait,
                     rows.overtaking,
                     rows.one_job_each,
                     tuple(rows.moves or (WEEK,)),
@@ -115,46 +131,65 @@ class LiveFloor:
         live: Document = {"now": timestamp(now, self.hours.zone)}
         if not is_alone:
             live |= self._work(now, found)
+        elif found.stalls:
+            live["stations"] = [{"name": each.name, "busy": 0} for each in self._site.stations]
+        for index, lost in found.stalls.items():
+            live["stations"][index]["stalled_for"] = round(lost, 6)
         if self._needs_recent:
-            numbers = self._recent.at(now, found)._asdict().items()
-            live["recent"] = {"open_orders": found.rows.size}
+            numbers = self._recent.at(now, found.listed.rows)._asdict().items()
+            live["recent"] = {"open_orders": found.listed.rows.size}
             live["recent"] |= {name: short(value) for name, value in numbers if value is not None}
-        if found.unplaced:
-            live["description"] = (
-                f"{found.unplaced:,} open rows are at stations that the model lacks, and are "
-                f"left out."
-            )
         return live
+
+    def _held(self, found: OpenOrders) -> list[Document]:
+        log, held, orders = self._log.events, found.held, []
+        columns = (column.tolist() for column in (*held[:3], held.ages.round(6)))
+        names = self._ids(found)[found.listed.rows.size :]
+        for name, row, index, in_service, age in zip(names, *columns, strict=True):
+            if index == UNKNOWN:
+                station, reason = model_name(log.stations[log.station[row]]), "unknown_station"
+            else:
+                station = self._site.stations[index].name
+                reason = "overdue" if in_service else "passed_over"
+            orders.append({"id": name, "station": station, "waited": age, "reason": reason})
+        return self._described(held.rows, orders)
 
     def _work(self, now: float, found: OpenOrders) -> Document:
         stations, teams = self._site.stations, self._site.teams
         in_hand, busy = self._in_hand(now, found.jobs)
         last_waves = [self._last_wave(each.waves, now) for each in self.request.stations]
-        orders = self._described(found.rows, [{"id": name} for name in self._ids(found.rows)])
+        rows, places, serving, ages, came = found.listed
+        orders = self._described(rows, [{"id": name} for name in self._ids(found)[: rows.size]])
         waits: dict[int, float] = {}
-        columns = found.rows, found.stations, found.in_service, found.ages.round(6), found.since
+        columns = rows, places, serving, ages.round(6), came
         for order, row, index, in_service, age, since in zip(
             orders, *(column.tolist() for column in columns), strict=True
         ):
             order["station"] = stations[index].name
             if in_service:
                 order |= {"elapsed": age} | in_hand.get(row, {})
-                order["elapsed"] = min(order["elapsed"], self._longest(index, order))
+                # No work has been done on it during a stall.
+                worked = max(order["elapsed"] - found.stalls.get(index, 0.0), 0.0)
+                order["elapsed"] = min(worked, self._longest(index, order))
             elif since > last_waves[index]:
                 order["held"] = True
             else:
                 order["waited"] = age
                 if not (stations[index].waves or stations[index].batch):
                     waits[index] = max(waits.get(index, 0.0), age)
-        counts = self._staff.head_counts(now, busy, waits)
+        counts = self._staff.head_counts(now, busy, waits, found.stalls)
         fields = [{"name": team.name} | count for team, count in zip(teams, counts, strict=True)]
         for number, station in enumerate(fields[: len(stations)]):
             station |= {"queue": 0, "busy": busy[number]}
         live = {"stations": fields[: len(stations)], "orders": orders}
         return live | ({"crews": fields[len(stations) :]} if self._site.crews else {})
 
-    def _ids(self, rows: Ints) -> list[str]:
-        """Ids may begin again each day. Of namesakes, all but the newest get their date added."""
+    def _ids(self, found: OpenOrders) -> list[str]:
+        """Those of the listed orders, and then of the held ones.
+
+        Ids may begin again each day. Of namesakes, all but the newest get their date added.
+        """
+        rows = np.append(found.listed.rows, found.held.rows)
         log, events = self._log, self._log.events
         names = log.ids.gather(events.order[rows]).to_list()
         came = events.arrived[events.first_row[rows]].tolist()
@@ -166,11 +201,11 @@ class LiveFloor:
 
     def _in_hand(self, now: float, rows: Ints) -> tuple[dict[int, Document], Counter[int]]:
         """For each row in service, its batch and crew. For each team, how many are busy."""
-        log, history, stations = self._log.events, self.history, self._site.stations
+        log, table, stations = self._log.events, self._table, self._site.stations
         jobs: list[list[int]] = []
         filling: dict[tuple[Any, ...], list[int]] = {}
         for row in rows[np.argsort(log.started[rows], kind="stable")].tolist():
-            if (station := stations[history.station[row]]).unlimited:
+            if (station := stations[table.station[row]]).unlimited:
                 continue
             label = log.batch.codes[row] if log.batch else -1
             by_server = log.server[row] != NO_SERVER or label >= 0
@@ -180,9 +215,9 @@ class LiveFloor:
                 filling[key] = jobs[-1]
             filling[key].append(row)
         holders = self._staff.holders(np.array([job[0] for job in jobs], int), now)
-        fields, worked = dict[int, Document](), history.worked(now)
+        fields, worked = dict[int, Document](), table.worked(now)
         for number, (job, team) in enumerate(zip(jobs, holders, strict=True), 1):
-            shared: Document = {"elapsed": round(worked - float(history.work.started[job[0]]), 6)}
+            shared: Document = {"elapsed": round(worked - float(table.work.started[job[0]]), 6)}
             shared |= {"batch": number} if job[1:] else {}
             shared |= {"crew": self._site.teams[team].name} if team >= len(stations) else {}
             fields |= dict.fromkeys(job, shared)
@@ -210,7 +245,7 @@ class LiveFloor:
         """Add what was known of these rows' orders."""
         log, names = self._log.events, [each.name for each in self._site.classes]
         columns = {
-            "class": [names[n] if n >= 0 else None for n in self.history.classes[rows].tolist()]
+            "class": [names[n] if n >= 0 else None for n in self._table.classes[rows].tolist()]
         }
         sizes = (
             log.attributes.get(self.request.size_attribute or "") if log.size is None else log.size

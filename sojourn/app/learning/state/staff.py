@@ -2,7 +2,9 @@
 
 from bisect import bisect_right
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -14,10 +16,12 @@ from sojourn.app.routes.floor.station_schema import StationState
 from sojourn.engine.arrays import Ints
 from sojourn.engine.learning.hours import HOUR, WEEK
 from sojourn.engine.learning.state.floor import FloorHistory
+from sojourn.engine.learning.state.rows import FloorRows
 
 # People are counted over the last hour or few services, and that count holds for so many hours.
 _COUNTED_SERVICES, _HOURS_HELD = 3, 4
 LONGEST_COUNT = 8 * HOUR
+_MOST_STEPS = 2_000
 
 
 @dataclass(frozen=True)
@@ -34,13 +38,15 @@ class _Plan:
         return int(count), (wall - start) % WEEK if self.steps[1:] else WEEK
 
 
-class Staff:
-    def __init__(self, request: FloorState, document: Document, history: FloorHistory) -> None:
+class Plans:
+    """How many people each team is meant to have, by the model."""
+
+    def __init__(self, request: FloorState, document: Document, table: FloorRows) -> None:
         """`document` is the model as written, which may leave head counts out."""
-        self._history, self._site, log = history, history.site, history.log
-        self._teams: list[StationState | CrewState] = [*request.stations, *request.crews]
+        self._site, self._hours = table.site, table.hours
+        self.teams: list[StationState | CrewState] = [*request.stations, *request.crews]
         written = [*document["stations"], *document.get("crews", ())]
-        self._plans = [
+        self.weekly = [
             _Plan(
                 weekly_head_count(team.shifts)
                 if team.shifts
@@ -48,15 +54,37 @@ class Staff:
                 if isinstance(given.get("servers"), int | float)
                 else None
             )
-            for team, given in zip(self._teams, written, strict=True)
+            for team, given in zip(self.teams, written, strict=True)
         ]
+
+    def time_staffed(self, station: int, start: float, end: float) -> float:
+        """The working time in this span in which anyone was meant to be at the station."""
+        edges = np.linspace(start, end, min(int((end - start) / 60), _MOST_STEPS) + 2)
+        middles = (edges[:-1] + edges[1:]) / 2
+        walls, staffed = self._hours.walls(middles).tolist(), np.zeros(middles.size, bool)
+        for team, plan, posts in zip(self.teams, self.weekly, self._site.posts, strict=True):
+            if station in posts:
+                there = np.array([plan.at(wall)[0] != 0 for wall in walls])
+                dated = [
+                    (c.at.timestamp(), c.servers) for c in team.roster if isinstance(c.at, datetime)
+                ]
+                for at, servers in sorted(dated):
+                    there[middles >= at] = servers > 0
+                staffed |= there
+        return float(np.diff(self._hours.worked(edges)) @ staffed)
+
+
+class Staff:
+    def __init__(self, request: FloorState, plans: Plans, history: FloorHistory) -> None:
+        self._history, self._site, log = history, history.site, history.log
+        self._teams, self._plans, stations = plans.teams, plans.weekly, history.table.station
         members = request.from_log.members if request.from_log else {}
         self._are_named = all(crew.name in members for crew in request.crews)
-        self._team = history.station.copy()
+        self._team = stations.copy()
         for team in range(len(request.stations), len(self._teams)):
             names = matched(log.server_names, members.get(self._teams[team].name, []))
             is_member = (np.array([*names, -1]) >= 0)[log.server]
-            self._team[is_member & np.isin(history.station, self._site.posts[team])] = team
+            self._team[is_member & np.isin(stations, self._site.posts[team])] = team
 
     def holders(self, jobs: Ints, now: float) -> list[int]:
         """The team that has each of these jobs.
@@ -79,7 +107,7 @@ class Staff:
         return list(teams)
 
     def head_counts(
-        self, now: float, busy: Counter[int], waits: dict[int, float]
+        self, now: float, busy: Counter[int], waits: dict[int, float], stalled: Collection[int]
     ) -> list[Document]:
         """For each team, the fields that say where the log differs from the plan.
 
@@ -103,7 +131,7 @@ class Staff:
             if planned is None:
                 counts[-1]["servers"] = max(seen, busy[number], 1)
                 continue
-            if not self._are_named or team.roster:
+            if not self._are_named or team.roster or number in stalled:
                 seen = planned
             # Fewer at work shows that fewer are there only if work waited for them all the while.
             is_short = seen > 0 and min(held, max(waits.get(post, 0.0) for post in posts)) >= span
@@ -112,10 +140,11 @@ class Staff:
                 count = busy[number]
             if count != planned:
                 counts[-1]["servers"] = count
-                if not team.roster:
+                # At a stalled station, a roster would say when it resumes.
+                if not (team.roster or number in stalled):
                     later, _ = plan.at(wall + _HOURS_HELD * HOUR)
                     counts[-1]["roster"] = [{"at": _HOURS_HELD * HOUR, "servers": later}]
         return counts
 
     def _wall(self, now: float) -> float:
-        return float(self._history.hours.walls(np.array([now]))[0])
+        return float(self._history.table.hours.walls(np.array([now]))[0])

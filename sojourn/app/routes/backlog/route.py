@@ -1,6 +1,8 @@
 """POST /backlog and GET /backlog."""
 
+from collections.abc import Iterator
 from datetime import datetime
+from functools import cache, partial
 from math import isfinite
 from typing import Any
 
@@ -14,11 +16,11 @@ from sojourn.app.routes.backlog.schema import (
     OrderForecast,
     TruckCount,
 )
-from sojourn.app.routes.floor.assumptions import STARVED, assumptions
+from sojourn.app.routes.floor.assumptions import STARVED, assumptions, of_trucks
 from sojourn.app.routes.floor.order_book import OrderBook
 from sojourn.app.routes.floor.parameters import OF_THE_FLOOR
 from sojourn.app.routes.floor.state import State
-from sojourn.app.routes.pickups.departures import departures
+from sojourn.app.routes.pickups.departures import Departure, departures
 from sojourn.app.schema.calibration import fading
 from sojourn.app.schema.live import answer_fields
 from sojourn.app.schema.operation import Operation
@@ -43,7 +45,7 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     state = State(request)
     snapshot = state.snapshot
     count = len(snapshot.orders) + sum(left.queue + left.at_work for left in snapshot.unlisted)
-    if count > MAX_FORECASTS:
+    if (count := count + len(request.held_orders)) > MAX_FORECASTS:
         message = f"The floor holds {count:,} orders; /backlog lists {MAX_FORECASTS:,} at most."
         raise Refusal(message, "stations")
     order_book = OrderBook(state)
@@ -63,6 +65,7 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
             waiting=len(order_book.places),
             is_corrected=bool(corrections) and faded <= len(order_book.places) / 2,
         ),
+        *of_trucks(request, order_book.classes),
         *state_caveats(snapshot),
         *wide_error(error, request.tolerance),
         *fading(faded, len(order_book.places)),
@@ -81,19 +84,16 @@ def backlog(request: BacklogRequest) -> BacklogAnswer:
     longest = np.max(ends, initial=0.0, where=np.isfinite(ends), keepdims=True).ravel()
     until = float(state.timeline.elapsed(longest.astype(float) / futures.SLACK)[0])
     trucks = departures(request.pickups, state.clock, request.calendar, until)
-    moments = [*request.deadlines, *(truck.at for truck in trucks)]
-    counts = _counts(state, ends, moments)
-    orders = _orders(state, order_book, ends)
+    orders = [*_held(state, order_book), *_orders(state, order_book, ends)]
+    orders.sort(key=lambda order: order.on_time is None)
     return BacklogAnswer(
         time_unit=request.time_unit,
         now=state.clock.now,
         order_count=len(orders),
         at_risk_count=sum(order.at_risk for order in orders),
-        deadlines=[DeadlineCount(**count) for count in counts[: len(request.deadlines)]],
-        pickups=[
-            TruckCount(**(truck.truck_fields() | count))
-            for truck, count in zip(trucks, counts[len(request.deadlines) :], strict=True)
-        ],
+        held_count=len(request.held_orders),
+        deadlines=[DeadlineCount(**count) for count in _counts(state, ends, request.deadlines)],
+        pickups=_loads(state, order_book, ends, trucks),
         all_done=all_done,
         method="simulation",
         calibrated=request.calibration is not None,
@@ -122,6 +122,32 @@ def _counts(
         | {"expected_orders": rounded(mean, _DIGITS), "expected_orders_error": rounded_up(error, 2)}
         for moment, mean, error in zip(moments, means.tolist(), errors.tolist(), strict=True)
     ]
+
+
+def _loads(
+    state: State, order_book: OrderBook, ends: np.ndarray, trucks: list[Departure]
+) -> list[TruckCount]:
+    """Each truck, with how many orders of the classes that it takes are done by then."""
+    kinds, loads = [tuple(truck.pickup.classes or ()) for truck in trucks], {}
+    for kind in set(kinds):
+        alike = {n: truck for n, truck in enumerate(trucks) if kinds[n] == kind}
+        takes = cache(partial(state.request.takes, trucks[min(alike)].pickup))
+        theirs = ends[:, np.fromiter(map(takes, order_book.classes), bool)] if kind else ends
+        counts = _counts(state, theirs, [truck.at for truck in alike.values()])
+        for (number, truck), count in zip(alike.items(), counts, strict=True):
+            loads[number] = TruckCount(**(truck.truck_fields() | count))
+    return [loads[number] for number in range(len(trucks))]
+
+
+def _held(state: State, order_book: OrderBook) -> Iterator[OrderForecast]:
+    """Unless it is released, a held order misses any deadline."""
+    for order in state.request.held_orders:
+        due = order_book.deadline_of(order.deadline, kind := getattr(order, "class"))
+        yield OrderForecast.model_validate(
+            {"id": order.id, "station": order.station, "class": kind, "held": True}
+            | {"ahead": None, "promise": None, "at_risk": due is not None}
+            | {"on_time": None if due is None else state.clock.point(due) | {"probability": 0.0}}
+        )
 
 
 def _orders(state: State, order_book: OrderBook, ends: np.ndarray) -> list[OrderForecast]:

@@ -31,8 +31,9 @@ class OrderForecast(Part):
         "it is."
     )
     ahead: int | None = Field(
-        description="How many wait before it, by time of coming. Null if it is in service. For an "
-        "unlisted order in a queue that is counted by class, only its own class is counted."
+        description="How many wait before it, by time of coming. Null if it is in service or "
+        "held. For an unlisted order in a queue that is counted by class, only its own class "
+        "is counted."
     )
     order_class: str | None = Field(
         None,
@@ -49,6 +50,11 @@ class OrderForecast(Part):
         "of `deadlines`, or the next pickup. Null if it has none of these."
     )
     at_risk: bool = Field(description="Whether that chance is below the asked confidence.")
+    held: bool = Field(
+        False,
+        exclude_if=lambda held: not held,
+        description="Only for one of `held_orders`. It has no `promise`, and counts as late.",
+    )
 
 
 class Count(Part):
@@ -87,6 +93,7 @@ class BacklogAnswer(Part):
     now: datetime = Field(description="The moment from which durations run.")
     order_count: int = Field(description="How many orders there are.")
     at_risk_count: int = Field(description="How many of them are at risk.")
+    held_count: int = Field(0, description="How many are held. `all_done` leaves those out.")
     deadlines: list[DeadlineCount] = Field(
         description="The orders done by each of the request's `deadlines`."
     )

@@ -1,12 +1,15 @@
 """The warnings about what was assumed of a floor, which every floor route gives."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from sojourn.app.routes.floor.schema import FloorState
 from sojourn.app.routes.floor.staff_schema import CrewState
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.floor.station_schema import StationState
+from sojourn.app.routes.floor.trouble import held_warnings, stall_warning
 from sojourn.app.routes.pickups.departures import zoneless
 from sojourn.app.schema.calibration import staleness
+from sojourn.app.time.clock import SECONDS_IN, span
 from sojourn.engine.learning.correction.terms import ATTRIBUTE
 from sojourn.engine.refusal import Caveat
 
@@ -33,6 +36,8 @@ def assumptions(
     `is_corrected` says that a calibration applies in full.
     """
     request = state.request
+    yield from _of_stalls(state)
+    yield from held_warnings((order.station, order.reason) for order in request.held_orders)
     yield from _of_staff(state)
     yield from _of_orders(state)
     if request.arrivals is None and can_be_overtaken:
@@ -51,6 +56,33 @@ def assumptions(
         yield WORKING_DAY
     yield from zoneless(request.pickups, request.zone, state.clock)
     yield from staleness(request.calibration, request.now)
+
+
+def of_trucks(request: FloorState, classes: Collection[str | None]) -> Iterator[Caveat]:
+    """`classes` are those of the orders in question, with None for any that is not known."""
+    if None in classes and not all(request.takes(pickup, None) for pickup in request.pickups):
+        yield Caveat(
+            "class_unknown",
+            "Some trucks take only certain classes, and an order with no 'class' is not put on "
+            "those. Give its class.",
+        )
+
+
+def _of_stalls(state: State) -> Iterator[Caveat]:
+    unit = SECONDS_IN[state.request.time_unit]
+    for given, station in zip(state.request.stations, state.stations, strict=True):
+        if not given.stalled_for:
+            continue
+        if station.stall and station.stall.more:
+            remedy = "'stalled_for': 0 once it moves" if station.unlimited else "it a 'roster'"
+            assumed = (
+                f"It is taken to stay so for another {span(station.stall.more * unit)} on average. "
+                f"If you know better, give {remedy}."
+            )
+        else:
+            when = f"in {span(station.stall.least * unit)}" if station.stall else "now"
+            assumed = f"By its roster, it resumes {when}."
+        yield stall_warning(given.name, given.stalled_for * unit, assumed)
 
 
 def _of_staff(state: State) -> Iterator[Caveat]:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.pickups.departures import departures
 from sojourn.engine.arrays import Floats
 from sojourn.engine.floor.places import Place
+
+Due = float | datetime | None
 
 
 class OrderBook:
@@ -44,25 +46,24 @@ class OrderBook:
         return listed + [place.counted_as for place in self.places[len(listed) :]]
 
     @cached_property
-    def default_deadline(self) -> float | datetime | None:
-        """For an order with none of its own: the first of `deadlines`, or else the next truck."""
-        request = self._state.request
-        if request.deadlines:
-            return request.deadlines[0]
-        trucks = departures(request.pickups, self._state.clock, request.calendar, 0.0)
-        return next((truck.at for truck in trucks if truck.duration >= 0), None)
-
-    @cached_property
-    def deadlines(self) -> list[float | datetime | None]:
-        """Each order's own, or else its class's, or else the default."""
-        by_class = {each.name: each.due for each in self._state.request.classes}
+    def deadlines(self) -> list[Due]:
         own = [order.deadline for order in self._listed]
         own += [None] * (len(self.places) - len(own))
-        dues = (
-            by_class.get(name or "") if due is None else due
-            for due, name in zip(own, self.classes, strict=True)
-        )
-        return [self.default_deadline if due is None else due for due in dues]
+        return [*map(self.deadline_of, own, self.classes)]
+
+    def deadline_of(self, own: Due, order_class: str | None) -> Due:
+        """An order's own, or else its class's, the first of `deadlines`, or its next truck."""
+        return self._usual_deadlines[order_class] if own is None else own
+
+    @cached_property
+    def _usual_deadlines(self) -> dict[str | None, Due]:
+        request = self._state.request
+        trucks = departures(request.pickups, self._state.clock, request.calendar, 0.0)
+        dues: dict[str | None, Due] = {None: None, **{c.name: c.due for c in request.classes}}
+        for name, due in dues.items():
+            coming = (t.at for t in trucks if t.duration >= 0 and request.takes(t.pickup, name))
+            dues[name] = next(chain(request.deadlines, coming), None) if due is None else due
+        return dues | ({None: dues[request.classes[0].name]} if len(request.classes) == 1 else {})
 
     @cached_property
     def work_allowed(self) -> Floats:

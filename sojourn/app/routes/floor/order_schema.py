@@ -1,6 +1,6 @@
 """How a request describes orders: their classes, and where each listed one is."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
@@ -106,28 +106,12 @@ _Classed: Any = with_keyword(
     "class",
     Name | None,
     Field(None, description="One of `classes`. Default: any of them, by their shares."),
-    PartPlace,
 )
 
 
-class OrderPlace(_Classed):  # type: ignore[misc]
-    """An order, and where it is: in one place, or in `parts`."""
+class OrderDetails(_Classed):  # type: ignore[misc]
+    """What is known of an order, wherever it is."""
 
-    id: OrderId | None = Field(
-        None,
-        description="The order's id. In `order`, an id by itself selects that one of `orders`.",
-    )
-    parts: list[PartPlace] | None = Field(
-        None,
-        min_length=1,
-        max_length=MAX_STATIONS,
-        description="For an order picked in several zones at once: where each part is.",
-    )
-    join: Name | None = Field(
-        None,
-        description="The station where the parts meet. The order joins its queue when the last "
-        "arrives. Default: none, and the order is done when the last part leaves.",
-    )
     size: Size | None = Field(None, description="Its lines, units or kilos. Default: its class's.")
     deadline: Deadline | None = Field(
         None,
@@ -142,5 +126,39 @@ class OrderPlace(_Classed):  # type: ignore[misc]
     )
 
 
+class OrderPlace(OrderDetails, PartPlace):
+    """An order, and where it is: in one place, or in `parts`."""
+
+    id: OrderId | None = Field(
+        None,
+        description="The order's id. In `order`, an id by itself selects that one of `orders` or "
+        "`held_orders`.",
+    )
+    parts: list[PartPlace] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_STATIONS,
+        description="For an order picked in several zones at once: where each part is.",
+    )
+    join: Name | None = Field(
+        None,
+        description="The station where the parts meet. The order joins its queue when the last "
+        "arrives. Default: none, and the order is done when the last part leaves.",
+    )
+
+
 class ListedOrder(OrderPlace):
     """An order that is listed individually, and not just counted in a `queue`."""
+
+
+class HeldOrder(OrderDetails):
+    """An open order that is in no queue: it is on hold, or its row was never closed."""
+
+    id: OrderId = Field(description="The order's id.")
+    station: Name = Field(description="Where it was last seen.")
+    waited: Duration = Field(0.0, description="How long it has been there, in working time.")
+    reason: Literal["passed_over", "overdue", "unknown_station"] | None = Field(
+        None,
+        description="Why it is taken to be held: later orders were started before it, its work "
+        "has lasted far longer than any should, or its station is none of `stations`.",
+    )

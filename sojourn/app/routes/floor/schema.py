@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sojourn.app.routes.floor.order_schema import ClassOfOrders, ListedOrder, OrderPlace
+from sojourn.app.routes.floor.order_schema import ClassOfOrders, HeldOrder, ListedOrder, OrderPlace
 from sojourn.app.routes.floor.staff_schema import CrewState
 from sojourn.app.routes.floor.station_schema import StationState
-from sojourn.app.routes.pickups.schema import Pickups
+from sojourn.app.routes.pickups.schema import Pickup, Pickups
 from sojourn.app.schema.arrivals import Arrivals
 from sojourn.app.schema.calendar import Calendar, Zone
 from sojourn.app.schema.fields import Duration, Name, Schema, Whole
@@ -54,6 +54,13 @@ class FloorState(Questions):
         description="Orders that need their own id, class, size, deadline or parts. Those that "
         "give a `station` but no place in it join the back of its `queue`, in the order listed.",
     )
+    held_orders: list[HeldOrder] = Field(
+        [],
+        max_length=MAX_ORDERS,
+        fail_fast=True,
+        description="Open orders that delay no other, since they are in no queue. /backlog lists "
+        "them as held.",
+    )
     order: OrderPlace | None = Field(
         None, description="The order in question. On /promise the default is a new one."
     )
@@ -80,6 +87,11 @@ class FloorState(Questions):
     @property
     def zone(self) -> str | None:
         return self.timezone or (self.calendar.timezone if self.calendar else None)
+
+    def takes(self, pickup: Pickup, order_class: str | None) -> bool:
+        """An order whose class is not known may be of any, so the truck must take them all."""
+        possible = [order_class] if order_class else [each.name for each in self.classes]
+        return pickup.classes is None or set(possible) <= set(pickup.classes)
 
     @model_validator(mode="after")
     def _zone_for_pickups(self) -> Self:

@@ -10,6 +10,7 @@ from sojourn.app.routes.floor.schema import FloorState
 from sojourn.app.routes.floor.staff_schema import CrewState
 from sojourn.app.routes.floor.station_schema import StationState
 from sojourn.app.routes.floor.timing import Timing
+from sojourn.app.routes.floor.trouble import mean_still_to_go
 from sojourn.app.schema.problems import within
 from sojourn.app.schema.service import Service
 from sojourn.app.time.clock import Clock
@@ -18,11 +19,11 @@ from sojourn.app.time.weekly import ClosedHours, Weekly
 from sojourn.engine.floor.floor import Floor
 from sojourn.engine.floor.order import Order, OrderClass
 from sojourn.engine.floor.snapshot import Snapshot
-from sojourn.engine.floor.station import Batch, ClassRule, Station
+from sojourn.engine.floor.station import Batch, ClassRule, Stall, Station
 from sojourn.engine.floor.team import Crew
 from sojourn.engine.laws.law import Law
 from sojourn.engine.learning.correction.terms import as_numbers
-from sojourn.engine.refusal import Refusal
+from sojourn.engine.refusal import Refusal, suggestion
 
 
 class State:
@@ -47,6 +48,7 @@ class State:
         if request.calendar and by_deadline and request.classes:
             self._workings["pauses"] = ClosedHours(self.clock, self.timeline)
         self._listed = tuple(map(self._order, request.orders))
+        self._check_names()
         self.picked = self._picked()
 
     @cached_property
@@ -69,6 +71,10 @@ class State:
         """The floor with all its orders. If `order` is not one of `orders`, it is listed last."""
         own = (self._order(self.order),) if self.request.order and self.picked is None else ()
         return Snapshot(self.stations, self._listed + own, last_is_own=bool(own), **self._workings)
+
+    @property
+    def has_stall(self) -> bool:
+        return any(station.stall for station in self.stations)
 
     def size_of(self, order: OrderPlace) -> float | None:
         name = self.request.size_attribute
@@ -119,8 +125,36 @@ class State:
                 waves=waves,
                 by_class=by_class or None,
                 unlimited=state.servers == "unlimited",
+                stall=self._stall(state),
                 **team,
             )
+
+    def _stall(self, state: StationState) -> Stall | None:
+        if not state.stalled_for:
+            return None
+        if (resumes := self.timing.next_rostered(state)) is not None:
+            return Stall(least=resumes) if resumes else None
+        return Stall(more=mean_still_to_go(state.stalled_for, self.request.time_unit))
+
+    def _check_names(self) -> None:
+        """Those that the engine does not see: of held orders, and of the classes on trucks."""
+        request = self.request
+        classes, stations = (
+            {each.name for each in named} for named in (request.classes, request.stations)
+        )
+
+        def check(name: str | None, known: set[str], kind: str, *location: str | int) -> None:
+            if name is not None and name not in known:
+                advice = suggestion(name, sorted(known)) if known else "The request lists none."
+                raise Refusal(f"No {kind} has this name. {advice}", *location)
+
+        for index, pickup in enumerate(request.pickups):
+            for number, name in enumerate(pickup.classes or ()):
+                check(name, classes, "class", "pickups", index, "classes", number)
+        for index, order in enumerate(request.held_orders):
+            check(getattr(order, "class"), classes, "class", "held_orders", index, "class")
+            if order.reason != "unknown_station":
+                check(order.station, stations, "station", "held_orders", index, "station")
 
     def _crew(self, index: int, state: CrewState) -> Crew:
         with within("crews", index):
@@ -148,14 +182,19 @@ class State:
 
     def _picked(self) -> int | None:
         """The index of the listed order that `order` names, if it names one."""
-        ids = [order.id for order in self.request.orders]
-        for name, count in Counter(ids).items():
-            if count > 1 and name is not None:
+        count = len(self.request.orders)
+        ids = [order.id for order in (*self.request.orders, *self.request.held_orders)]
+        for name, times in Counter(ids).items():
+            if times > 1 and name is not None:
                 second = ids.index(name, ids.index(name) + 1)
-                raise Refusal(f"Two orders have the id '{name}'.", "orders", second, "id")
+                place = ("orders", second) if second < count else ("held_orders", second - count)
+                raise Refusal(f"Two orders have the id '{name}'.", *place, "id")
         order = self.request.order
         if order is None or order.id is None:
             return None
+        if order.id in ids[count:]:
+            message = "This order is held. Only /promise forecasts it, given its id alone."
+            raise Refusal(message, "order", "id")
         alone = self._order(order) == Order() and not order.attributes
         if order.id in ids and alone:
             return ids.index(order.id)

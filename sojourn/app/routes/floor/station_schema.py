@@ -142,6 +142,12 @@ class StationState(Staffed):
     by_class: dict[Name, ForClass] = Field(
         {}, max_length=MAX_CLASSES, description="Another `service` or `next` for some classes."
     )
+    stalled_for: Duration | None = Field(
+        None,
+        description="For how long nothing has moved here, though work waited. The station is taken "
+        "to resume after as long again on average, and an hour at least, or else at the next "
+        "change in its `roster`. 0 says that it resumes now.",
+    )
     roster: Roster = Field([])
     shifts: Shifts = Field([])
 

@@ -47,6 +47,10 @@ class Timing:
         servers: int | None = self._last_past(_roster(team))
         return servers
 
+    def next_rostered(self, team: StationState) -> float | None:
+        """The working time until the roster's next change, if one is to come."""
+        return next((time for time, _ in self._coming(_roster(team), "roster")), None)
+
     def waves(self, rule: WaveRule) -> Waves:
         if rule.times:
             days, times = map(DAYS.index, rule.days), list(map(seconds_into_day, rule.times))

@@ -1,7 +1,7 @@
 """Expands pickups into departures, each with its ship date and delivery date."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import partial
 from itertools import count, islice, takewhile
@@ -40,10 +40,12 @@ class Departure:
     duration: float
     ship_date: date
     delivery_date: date
+    pickup: Pickup = field(compare=False)
 
     def truck_fields(self) -> dict[str, Any]:
         """The fields of Truck, for a route to extend."""
-        return vars(self) | {"duration": rounded(self.duration, 12)}
+        fields = {name: getattr(self, name) for name in Truck.model_fields}
+        return fields | {"duration": rounded(self.duration, 12)}
 
 
 class _Leaving(NamedTuple):
@@ -103,7 +105,7 @@ def _of_pickup(
     moving = np.busdaycalendar([day in pickup.moves_on for day in DAYS], pickup.holidays)
     for at, duration, shipped in leaving:
         delivered = _delivery(shipped, pickup.transit_days, moving)
-        yield Departure(pickup.carrier, at, duration, shipped, delivered)
+        yield Departure(pickup.carrier, at, duration, shipped, delivered, pickup)
 
 
 def _one_off(due: float | datetime, clock: Clock, zone: tzinfo | None) -> _Leaving:

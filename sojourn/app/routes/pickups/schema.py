@@ -12,6 +12,7 @@ from sojourn.app.schema.calendar import (
     Zone,
 )
 from sojourn.app.schema.fields import Deadline, Name, Schema, Whole
+from sojourn.engine.limits import MAX_CLASSES
 from sojourn.engine.refusal import Refusal
 
 MAX_PICKUPS = 50
@@ -22,6 +23,12 @@ class Pickup(Schema):
     """A carrier's departure: once, with `at`, or weekly, with `days` and `time`."""
 
     carrier: Name = Field(description="The carrier or service, as the answer should name it.")
+    classes: list[Name] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_CLASSES,
+        description="The only classes that it takes. Default: all.",
+    )
     at: Deadline | None = Field(
         None, description="A one-off departure: a timestamp, or a duration from now."
     )

@@ -46,8 +46,11 @@ def shipping(
     confidence: float,
     cutoff: Callable[[float, float], float] = operator.sub,
     last_moment: Callable[[float], float] | None = None,
+    takes: Callable[[Pickup], bool] = lambda pickup: True,
 ) -> tuple[list[TruckChance], TruckChance | None, list[Caveat]]:
     """Each departure, and the first made with this confidence. `work` is in working time.
+
+    `takes` says whether a truck takes this order.
 
     `cutoff` gives the last working time to order, from the time available and the time needed now.
     `last_moment` puts that on the clock. By default it is the end of any closed hours that follow.
@@ -56,6 +59,7 @@ def shipping(
         return [], None, []
     needed = work.quantile(confidence)
     leaving = departures(pickups, clock, calendar, float(timeline.elapsed(needed)))
+    leaving = [departure for departure in leaving if takes(departure.pickup)]
     durations = [departure.duration for departure in leaving]
     available = timeline.worked(durations)
     # As in the CDF, work that ends as the truck leaves, up to rounding, makes it.
@@ -77,7 +81,7 @@ def shipping(
         return trucks, first, []
     message = (
         f"No departure is made with {100 * confidence:.10g}% confidence, so 'shipment' is null. "
-        "Add a later or a weekly pickup."
+        "Add a later or a weekly pickup that takes this order."
     )
     return trucks, None, [Caveat("no_pickup_made", message)]
 

@@ -2,11 +2,12 @@
 
 from math import inf
 
-from sojourn.app.routes.floor.assumptions import assumptions
+from sojourn.app.routes.floor.assumptions import assumptions, of_trucks
 from sojourn.app.routes.floor.corrections import Corrected
 from sojourn.app.routes.floor.order_schema import OrderPlace
 from sojourn.app.routes.floor.parameters import OF_THE_FLOOR
 from sojourn.app.routes.floor.state import State
+from sojourn.app.routes.floor.trouble import after_hold, as_if_released, held_order
 from sojourn.app.routes.pickups.shipping import shipping
 from sojourn.app.routes.promise.correction import corrected_forecast, correction_for
 from sojourn.app.routes.promise.schema import PromiseAnswer, PromiseRequest
@@ -21,14 +22,21 @@ from sojourn.engine.forecast import Forecast
 
 def promise(request: PromiseRequest) -> PromiseAnswer:
     """Post what is on the floor now. Learn when an order will be done, with what probability."""
-    state = State(request.model_copy(update={"order": request.order or OrderPlace()}))
+    held = held_order(request)
+    order = as_if_released(held, request) if held else request.order or OrderPlace()
+    state = State(request.model_copy(update={"order": order}))
     floor, clock, timeline = state.floor, state.clock, state.timeline
     if (own := state.order.deadline) is not None:
         request = request.model_copy(update={"deadlines": [*request.deadlines, own]})
     model = forecast(floor, request.method, tolerance=request.tolerance, seed=request.seed)
     correction = correction_for(state)
     corrected, has_faded = corrected_forecast(state, model, correction)
-    work = corrected.distribution
+    work, of_order = corrected.distribution, []
+    if held:
+        work, hold = after_hold(work, held, request.time_unit)
+        of_order.append(hold)
+    order_class = getattr(state.order, "class")
+    of_order += of_trucks(request, [order_class])
     done = timeline.on_the_clock(work)
     later = _later_order(state, model, correction)
     trucks, shipment, missed = shipping(
@@ -40,6 +48,7 @@ def promise(request: PromiseRequest) -> PromiseAnswer:
         request.confidence,
         later.cutoff,
         state.last_moment_to_order,
+        lambda pickup: request.takes(pickup, order_class),
     )
     assumed = assumptions(
         state,
@@ -47,7 +56,7 @@ def promise(request: PromiseRequest) -> PromiseAnswer:
         waiting=floor.orders_before,
         is_corrected=bool(correction) and not has_faded,
     )
-    caveats = [*assumed, *corrected.caveats, *missed, *later.caveats]
+    caveats = [*of_order, *assumed, *corrected.caveats, *missed, *later.caveats]
     return PromiseAnswer(
         **answer_fields(request, clock, done, model.method, caveats),
         stations=station_shares(state, model, work, done.mean),

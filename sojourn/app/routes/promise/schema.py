@@ -21,7 +21,7 @@ class PromiseRequest(FloorState):
 
 
 def _part_of_wait(description: str) -> Any:
-    only_if = " Given only for a floor with waves, a roster, shifts or a calendar."
+    only_if = " Given only for a floor with waves, a stall, a roster, shifts or a calendar."
     return Field(None, exclude_if=lambda time: time is None, description=description + only_if)
 
 

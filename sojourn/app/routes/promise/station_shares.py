@@ -41,7 +41,7 @@ def station_shares(
     teams = state.floor.snapshot.teams
     if (
         state.request.calendar
-        or any(s.waves for s in state.stations)
+        or any(s.waves or s.stall for s in state.stations)
         or any(t.roster or t.shifts for t in teams)
     ):
         queueing = np.where(waits - waves - closed > 1e-12 * waits, waits - waves - closed, 0.0)

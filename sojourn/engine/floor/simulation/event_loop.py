@@ -145,7 +145,8 @@ def _other_event(future: Future, slot: int, now: float) -> int:
         workers.settle_mover(space, slot, now)
     else:
         space.queues[event.station].timeout_at = np.inf
-        workers.call_to(future, event.station)  # a batch has waited long enough, or a caller is due
+        # A stall has ended, a batch has waited long enough, or a caller is due.
+        workers.call_to(future, event.station)
     return NONE
 
 
@@ -231,6 +232,7 @@ def _start_work(future: Future, now: float) -> None:
             number < space.queues.size
             and future.floor.stations[number].is_delay
             and space.queues[number].length
+            and space.queues[number].resumes_at <= now
         ):
             stop(space, NEEDS_SLOTS)
 

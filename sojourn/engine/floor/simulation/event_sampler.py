@@ -29,7 +29,7 @@ SUPPORTS = Support(
     | {"listed", "listed_as", "classes", "crews", "pauses"}
     | {"entry", "arrival_changes", "arrival_pattern"},
     station=TEXTBOOK.station
-    | {"roster", "closed", "shifts", "unlimited"}
+    | {"roster", "closed", "shifts", "unlimited", "stall"}
     | {"queue_by_class", "discipline", "per_unit", "batch", "waves", "by_class"},
     order=TEXTBOOK.order | {"parts", "join", "order_class", "held", "batch", "crew", "placed_in"},
 )

@@ -39,7 +39,7 @@ def record(whole_numbers: str, reals: str = "", whole: type = np.int64) -> np.dt
 STATION = record(
     "discipline levels first_level most least crews has_atoms has_waves is_delay first_rule "
     "rule_step",
-    "longest_wait",
+    "longest_wait stall_least stall_more",
 )
 # For one class at one station. A service is a draw from `table` × (`scale` + `per_size` × size).
 RULE = record("table first_route", "scale per_size")
@@ -169,6 +169,8 @@ class FlatFloor:
         if batch := station.batch:
             row["most"], row["least"] = batch.most, batch.least
             row["longest_wait"] = (batch.longest_wait or 0.0) / self.unit
+        if stall := station.stall:
+            row["stall_least"], row["stall_more"] = stall.least / self.unit, stall.more / self.unit
         crews = enumerate(self.teams[len(self.kept) :])
         row["crews"] = sum(1 << bit for bit, crew in crews if index in self.site.posts[crew])
         laws = {station.service_for(each.name) for each in self.site.all_classes}

@@ -66,4 +66,4 @@ def _has_idle_waits(flat: FlatFloor) -> bool:
     closing = any(
         team.closed or team.shifts or not all(n for _, n in team.roster) for team in teams
     )
-    return closing or any(station.waves for station in flat.stations)
+    return closing or any(station.waves or station.stall for station in flat.stations)

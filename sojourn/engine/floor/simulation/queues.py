@@ -5,7 +5,7 @@ sorted list, with a binary heap for those that come out of turn. At random it is
 discipline needs a case in `join` and in `take`.
 """
 
-from math import inf
+from math import inf, log
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ def reset(future: Future, here: int) -> None:
     queue.length = queue.levels_waiting = queue.in_heap = 0
     queue.first_sorted = NONE
     queue.first_held, queue.oldest, queue.timeout_at = NONE, inf, inf
+    queue.resumes_at = station.stall_least
+    if station.stall_more:
+        chance = uniform(future, future.space.streams[here:])
+        queue.resumes_at -= station.stall_more * log(max(chance, 1e-12))
+    queue.empty_for = queue.counted_at = queue.resumes_at  # a stall counts as a closure
     for row in range(station.first_level, station.first_level + station.levels):
         level = future.space.levels[row]
         level.joined = level.taken = 0
@@ -131,15 +136,21 @@ def take(future: Future, here: int) -> int:
 
 @helper
 def is_ready(future: Future, here: int, now: float) -> bool:
-    """Whether a free server may start. If it must wait for a fuller batch, book the timeout."""
+    """Whether a free server may start. If a stall or a short batch prevents it, book its end."""
     station, queue = future.floor.stations[here], future.space.queues[here]
-    if queue.length >= station.least or not queue.length:
-        return bool(queue.length)
-    due = queue.oldest + station.longest_wait
-    if due > now * _SAME_MOMENT and due != queue.timeout_at:
+    if not queue.length:
+        return False
+    due = queue.resumes_at
+    if due <= now:
+        if queue.length >= station.least:
+            return True
+        due = queue.oldest + station.longest_wait
+        if due <= now * _SAME_MOMENT:
+            return True
+    if due != queue.timeout_at:
         queue.timeout_at = due
         book(future.space, queue.timeout_slot, due)
-    return bool(due <= now * _SAME_MOMENT)
+    return False
 
 
 @helper

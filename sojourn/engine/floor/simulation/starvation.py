@@ -28,7 +28,7 @@ def give_up_starved(future: Future, now: float, orders_now: int) -> None:
             if (
                 level.taken != level.seen_taken
                 or level.taken == level.joined
-                or now < extent.settled_at
+                or now < max(extent.settled_at, space.queues[here].resumes_at)
             ):
                 level.seen_taken, level.seen_starts, level.seen_at = level.taken, starts, now
             level.is_starved = (

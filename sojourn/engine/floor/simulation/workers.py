@@ -28,7 +28,6 @@ def reset(future: Future) -> None:
     status.crews_called_later = 0
     for queue in space.queues:
         queue.staff = queue.teams_left = 0
-        queue.empty_for = queue.counted_at = 0.0
     for team in space.teams:
         team.capacity = team.rostered = team.servers_now
         team.closed, team.next_move, team.free_slots = team.closed_now, team.first_move, team.slots
@@ -204,8 +203,10 @@ def settle_mover(space: Workspace, slot: int, now: float) -> None:
 
 @helper
 def empty_for(space: Workspace, here: int, now: float) -> float:
-    """For how long, so far, nobody has been at this station."""
+    """For how long, so far, nobody has been at this station, or it has been stalled."""
     queue = space.queues[here]
+    if now < queue.resumes_at:
+        return now
     return float(queue.empty_for + (now - queue.counted_at) * (queue.staff == 0))
 
 
@@ -216,7 +217,8 @@ def _recount(space: Workspace, number: int, now: float) -> None:
     capacity = 0 if team.closed else stayed + team.moved_in
     for post in range(team.first_post, team.last_post):
         queue = space.queues[space.posts[post]]
-        queue.empty_for, queue.counted_at = empty_for(space, space.posts[post], now), now
+        if now >= queue.resumes_at:
+            queue.empty_for, queue.counted_at = empty_for(space, space.posts[post], now), now
         queue.staff += capacity - team.capacity
     team.capacity = capacity
     call(space, number)

@@ -52,11 +52,12 @@ ORDER = record(
 IDLE = record("", "so_far empty_before")
 PROGRESS = record("parts_out first_part", "latest")
 # `levels_waiting` has a bit for each level with orders. `empty_for` is how long the station has had
-# no `staff`, up to the time `counted_at`. `teams_left` have not closed for good.
+# no `staff`, up to the time `counted_at`. `teams_left` have not closed for good. Nothing moves
+# before `resumes_at`, the end of a stall.
 QUEUE = record(
     "length levels_waiting in_heap first_sorted last_sorted first_entry first_held last_held "
     "wave_slot timeout_slot staff teams_left",
-    "oldest timeout_at empty_for counted_at",
+    "oldest timeout_at empty_for counted_at resumes_at",
 )
 # The fields from `seen_taken` on are what the last check for starvation saw.
 LEVEL = record("head tail joined taken seen_taken seen_starts is_starved", "seen_at")
@@ -146,9 +147,10 @@ def new_workspace(
     others = [(ARRIVAL, NONE), (PLACING, NONE), (STAFF_CHANGE, NONE), *[(MOVE, NONE)] * movers.size]
     status["arrival_slot"], status["staff_slot"] = servers.size, servers.size + 2
     status["first_move_slot"] = servers.size + 3
+    must_be_woken = (stations["least"] > 1) | (stations["stall_least"] + stations["stall_more"] > 0)
     for kind, name, has_one in (
         (WAVE, "wave_slot", stations["has_waves"]),
-        (TIMEOUT, "timeout_slot", (stations["least"] > 1) | bool(flat.arrays.lines.size)),
+        (TIMEOUT, "timeout_slot", must_be_woken | bool(flat.arrays.lines.size)),
     ):
         for here in np.flatnonzero(has_one).tolist():
             queues[name][here] = servers.size + len(others)

@@ -33,7 +33,7 @@ from sojourn.engine.learning.site.teams import Staff, TeamFit, fit_staff
 from sojourn.engine.learning.site.turns import Choices, fit_discipline, fit_priorities
 from sojourn.engine.learning.site.waves import WaveFit
 from sojourn.engine.learning.site.work import Services, Work, fit_means
-from sojourn.engine.learning.state.floor import MOVE_LEVELS, RowRules
+from sojourn.engine.learning.state.rows import MOVE_LEVELS, RowRules
 from sojourn.engine.limits import MAX_LAWS, MAX_STATIONS
 from sojourn.engine.refusal import Caveat
 
@@ -264,12 +264,17 @@ class _Fitter:
             longest_wait = before.longest if before else longest_wait
             rules = RowRules(delay.longest, longest_wait, moves=moves, waits_in_delay=bool(before))
             return Step(code, name, delay.work, routes, rules, delay.lost, before, enters_by_delay)
-        gate, overtaking = self._gates[code], fit_overtaking(work, visits)
-        in_turn = discipline == "fifo" or (discipline is None and len(self._classes) < 2)
+        gate, overtaking = self._gates[code], None
+        if discipline not in ("deadline", "random") and gate.delayed is None:
+            # Priorities let one class pass another, so only an order's own class is counted.
+            kinds = self._class_of[visits] * (discipline != "fifo")
+            groups = (visits[kinds == kind] for kind in np.unique(kinds))
+            served = [rows for rows in groups if work.in_start_order(rows).size >= FEW]
+            overtaking = max(fit_overtaking(work, rows) for rows in served or [visits])
         rules = RowRules(
             people.habits.longest_job,
             max(longest_wait, people.habits.longest_job),
-            overtaking if in_turn and gate.delayed is None else None,
+            overtaking,
             people.habits.named,
             moves,
             waits_in_delay=gate.delayed is not None,

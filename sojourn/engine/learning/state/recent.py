@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.learning.log import NO_ROW
-from sojourn.engine.learning.state.floor import UNKNOWN, FloorHistory, OpenOrders
+from sojourn.engine.arrays import Ints
+from sojourn.engine.learning.state.rows import UNKNOWN, FloorRows
 
 RECENT_ORDERS = 50
 _JOBS = 100
@@ -25,30 +24,30 @@ class Recent(NamedTuple):
 class RecentHistory:
     """A floor's finished orders and jobs, sorted so that any moment can be looked up quickly."""
 
-    def __init__(self, history: FloorHistory) -> None:
-        self._history, log, work = history, history.log, history.work
-        known = work.ended + history.gone_after
-        shows, following = log.written[log.next_row], log.next_row != NO_ROW
-        goes_on = following & np.where(
-            history.gone_after > 0, work.written[log.next_row] <= known, shows <= log.ended
+    def __init__(self, table: FloorRows) -> None:
+        self._table, log, work, known = table, table.log, table.work, table.last_move
+        goes_on = np.where(
+            known > work.ended,
+            table.hours.worked(table.next_shown) <= known,
+            table.next_shown <= log.ended,
         )
-        is_done = ~np.isnan(log.ended - log.started) & (history.station != UNKNOWN)
+        is_done = ~np.isnan(log.ended - log.started) & (table.station != UNKNOWN)
         rows = np.flatnonzero(is_done & ~goes_on)
         self._exits = rows = rows[np.lexsort((log.ended[rows], known[rows]))]
         self._exits_known, self._exits_ended = known[rows], np.maximum.accumulate(log.ended[rows])
         # A batch's time depends on all of its orders, so only single jobs show the pace.
-        is_single = np.array([not (each.unlimited or each.batch) for each in history.site.stations])
-        rows = np.flatnonzero(is_done & is_single[history.station])
-        rows = rows[work.ended[rows] <= history.last_service[rows]]
+        is_single = np.array([not (each.unlimited or each.batch) for each in table.site.stations])
+        rows = np.flatnonzero(is_done & is_single[table.station])
+        rows = rows[work.ended[rows] <= table.last_service[rows]]
         self._jobs = rows = rows[np.argsort(log.ended[rows], kind="stable")]
-        self._jobs_ended, self._expected = log.ended[rows], self._mean_services(rows)
+        self._jobs_ended, self._expected = log.ended[rows], table.mean_services(rows)
 
-    def at(self, now: float, open_orders: OpenOrders) -> Recent:
+    def at(self, now: float, open_rows: Ints) -> Recent:
         exits, jobs = self._counts(now)
-        typical = self._typical_time(now, exits, open_orders)
+        typical = self._typical_time(now, exits, open_rows)
         if jobs < _JOBS:
             return Recent(typical, None)
-        rows, work = self._jobs[jobs - _JOBS : jobs], self._history.work
+        rows, work = self._jobs[jobs - _JOBS : jobs], self._table.work
         expected = self._expected[jobs - _JOBS : jobs]
         taken = np.minimum(work.ended[rows] - work.started[rows], 6 * expected)
         return Recent(typical, float(taken.sum() / expected.sum()))
@@ -61,11 +60,11 @@ class RecentHistory:
         )
 
     def _counts(self, now: float) -> tuple[int, int]:
-        known = self._exits_known.searchsorted(self._history.worked(now), side="right")
+        known = self._exits_known.searchsorted(self._table.worked(now), side="right")
         exits = min(known, self._exits_ended.searchsorted(now))
         return int(exits), int(self._jobs_ended.searchsorted(now))
 
-    def _typical_time(self, now: float, exits: int, open_orders: OpenOrders) -> float | None:
+    def _typical_time(self, now: float, exits: int, open_rows: Ints) -> float | None:
         """The geometric mean time of an order, if orders always left as they have done lately.
 
         This is a period life table, over the time in which the last RECENT_ORDERS left. The orders
@@ -74,12 +73,10 @@ class RecentHistory:
         count = RECENT_ORDERS
         if exits <= count:
             return None
-        log, work = self._history.log, self._history.work
+        log, work = self._table.log, self._table.work
         left = self._exits[exits - count : exits]
-        came = work.arrived[log.first_row[np.append(left, open_orders.rows)]]
-        ended = np.append(
-            work.ended[left], np.full(open_orders.rows.size, self._history.worked(now))
-        )
+        came = work.arrived[log.first_row[np.append(left, open_rows)]]
+        ended = np.append(work.ended[left], np.full(open_rows.size, self._table.worked(now)))
         watched_from = np.minimum(self._exits_known[exits - count - 1], ended) - came
         times, stays = np.sort((ended - came)[:count]), np.sort(ended - came)
         at_risk = np.sort(watched_from).searchsorted(times, side="right") - stays.searchsorted(
@@ -89,15 +86,3 @@ class RecentHistory:
         masses = -np.diff(staying, prepend=1.0, append=0.0)
         times = np.maximum(np.append(times, stays[-1]), max(np.median(times) / 20, 1e-6))
         return float(np.exp(masses @ np.log(times)))
-
-    def _mean_services(self, rows: Ints) -> Floats:
-        history, site = self._history, self._history.site
-        names = [*(each.name for each in site.all_classes), ""]
-        means = np.array([[s.service_for(name).mean for name in names] for s in site.stations])
-        usual = np.array([each.mean_size for each in site.all_classes])
-        usual = np.append(usual, usual @ [each.share for each in site.all_classes])
-        sizes = usual[history.classes[rows]]
-        if history.log.size is not None:
-            sizes = np.where(np.isnan(history.log.size[rows]), sizes, history.log.size[rows])
-        stations, per_unit = history.station[rows], np.array([s.per_unit for s in site.stations])
-        return np.asarray(means[stations, history.classes[rows]] + per_unit[stations] * sizes)

@@ -84,7 +84,8 @@ def test_a_cancelled_order_goes_and_a_late_one_comes(path):
     rows = [row for row in table(T) if row[0] != gone]
     state = shop.state(T)
     assert state == state_of(HEADER + lines([*rows, late]), T)
-    assert {"9999", str(gone)} & {order["id"] for order in state["orders"]} == {"9999"}
+    assert str(gone) not in [order["id"] for order in state["orders"]]
+    assert [order["id"] for order in state["held_orders"]] == ["9999"]
 
 
 def test_a_refresh_leaves_the_history_alone(path):
@@ -226,12 +227,16 @@ def test_a_read_that_fails_as_it_ends_is_not_taken_for_done(path, time):
 def test_an_order_that_only_a_new_model_needs_is_not_taken_for_deleted(path):
     store(path, [(9999, "pick", *map(stamp, (0, 60, 600)), None, "express", 1, None)])
     # To this model, an order that was picked and never packed has long gone.
-    impatient = MODEL | {"from_log": {"stations": {"pick": {"moves": [HOUR]}}}}
+    pick, pack = MODEL["stations"]
+    impatient = MODEL | {
+        "stations": [pick | {"next": {"pack": 0.9}}, pack],
+        "from_log": {"stations": {"pick": {"moves": [HOUR]}}},
+    }
     fits = iter([at_once(model_of, impatient), second := Future()])
     shop = Followed(path, None, submit=lambda *_: next(fits), fit_at="00:01")
     shop.refreshed(T)
     for time in (T, T + 60, T + 60):
-        assert "9999" not in [order["id"] for order in shop.state(time)["orders"]]
+        assert "held_orders" not in shop.state(time)
     second.set_result(model_of(MODEL))
     for _ in range(2):
-        assert "9999" in [order["id"] for order in shop.state(T + 60)["orders"]]
+        assert [order["id"] for order in shop.state(T + 60)["held_orders"]] == ["9999"]

@@ -230,7 +230,8 @@ def test_two_open_orders_may_have_one_daily_id():
     for index in (15, 23):
         rows[index] = (*rows[index][:3], None, None)
     state = state_of("id,station,arrived,started,ended\n" + lines(rows), T + 2 * HOUR)
-    assert [order["id"] for order in state["orders"]] == ["8 (2026-03-03)", "8"]
+    orders = (*state["held_orders"], *state["orders"])
+    assert [order["id"] for order in orders] == ["8 (2026-03-03)", "8"]
 
 
 def test_utf_16_cut_within_a_character(tmp_path):

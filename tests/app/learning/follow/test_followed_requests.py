@@ -216,7 +216,8 @@ def test_a_plain_number_and_the_status_carry_every_warning_of_the_state(client, 
     try:
         shop.eventually(lambda: "9999" in site.view.known.rows.current["id"])
         shop.eventually(lambda: site.view.file_error)
-        assert both in codes(client.get("/promise", params=asked).json()["warnings"])
+        warnings = client.get("/promise", params=asked).json()["warnings"]
+        assert sorted(codes(warnings).split(",")) == both.split(",")
         assert codes(client.get("/models/live").json()["following"]["warnings"]) == both
         for path, more in [("/promise", asked | {"format": "text"})] * 2 + [("/state", {})]:
             response = client.get(path, params={"model": "live"} | more)

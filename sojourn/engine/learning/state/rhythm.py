@@ -1,13 +1,12 @@
-"""When a site usually writes events, and so whether a silence means that its source has stopped."""
+"""When events usually happen, and so whether a silence means that something has stopped."""
 
 from math import floor, inf
 from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.app.learning.hours import SiteHours
 from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.learning.hours import DAY, HOUR, WEEK
+from sojourn.engine.learning.hours import DAY, HOUR, WEEK, Hours
 from sojourn.engine.learning.log import EventLog
 
 _WEEKS = 8
@@ -35,8 +34,8 @@ def by_the_logs_clock(times: Floats, now: float) -> float:
 class Rhythm:
     """The events of each hour of the week, or of the day until the log is a week long."""
 
-    def __init__(self, events: EventLog, hours: SiteHours, now: float) -> None:
-        times, self._hours = event_times(events), hours
+    def __init__(self, times: Floats, hours: Hours, now: float) -> None:
+        self._hours = hours
         times = times[: max(times.searchsorted(now, "right"), 1)]
         times = times[times >= times[-1] - _WEEKS * WEEK]
         span, edges = times[-1] - times[0], _hour_edges(times[0], times[-1])
@@ -46,22 +45,25 @@ class Rhythm:
         rates = counts / np.maximum(np.bincount(slots, watched, self._slots), 60.0)
         self._rates = rates * (rates >= _WORKING_SHARE * rates[rates > 0].mean())
         # The longest gaps may be holidays or past faults, so one for each week is passed over.
-        gaps = np.sort(np.diff(self._accrued(times)[1]))[: -max(int(span // WEEK), 1)]
+        gaps = np.sort(self.between(times[:-1], times[1:])[1])[: -max(int(span // WEEK), 1)]
         self._usual_gap = max(1.5 * gaps.max(initial=0.0), _FEWEST_MISSED)
 
     def silence(self, since: float, now: float) -> Silence:
         if now - since > _WEEKS * WEEK:
             return Silence(now - since, inf)
-        working, missed = np.diff(self._accrued(np.array([since, max(now, since)])))[:, 0].tolist()
-        return Silence(working, missed / self._usual_gap)
+        working, missed = self.between(np.array([since]), np.array([max(now, since)]))[:, 0]
+        return Silence(float(working), float(missed) / self._usual_gap)
 
-    def _accrued(self, moments: Floats) -> Floats:
-        """The working seconds and the usual events, from about the first moment until each."""
-        edges = np.union1d(_hour_edges(moments[0], moments[-1]), moments[[0, -1]])
+    def between(self, starts: Floats, ends: Floats) -> Floats:
+        """Two rows: the working seconds in each span, and the events that are usual in it."""
+        if not starts.size:
+            return np.zeros((2, 0))
+        first, last = starts.min(), ends.max()
+        edges = np.union1d(_hour_edges(first, last), [first, last])
         rates = self._rates[self._slot(edges // HOUR * HOUR)]
         working = np.diff(self._hours.worked(edges)) * (rates > 0)
         totals = (np.append(0.0, np.cumsum(each)) for each in (working, working * rates))
-        return np.array([np.interp(moments, edges, total) for total in totals])
+        return np.array([np.interp(ends, edges, t) - np.interp(starts, edges, t) for t in totals])
 
     def _slot(self, edges: Floats) -> Ints:
         return np.asarray(self._hours.walls(edges[:-1]) // HOUR % self._slots, int)
