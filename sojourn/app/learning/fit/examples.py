@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -40,8 +41,8 @@ def clocks_unseen(span: float) -> list[str]:
 class Past:
     """What is known at `until` of each order: its end, or that it was still open.
 
-    An order stands at its first row in the log. `rows` are the recent orders, `chosen` those of
-    them that there is time to replay, and `checkable` those of them that have finished.
+    An order stands at its first row in the log. `rows` are the recent orders, and `chosen` those
+    of them that there is time to replay.
     """
 
     def __init__(self, log: EventLog, replay: Replay, until: float) -> None:
@@ -62,22 +63,31 @@ class Past:
             rows = rows[: max(log.arrived[rows].searchsorted(until - usual), rows.size // 2)]
         lately = int(np.count_nonzero(log.arrived[rows] > until - _WEEKS * WEEK))
         self.rows = rows[-max(lately, _MOST if not replay.has_queues else _MOST // 2) :]
-        self.checkable = np.intersect1d(self.rows, self.finished)
+        self._checkable = np.intersect1d(self.rows, self.finished)
         visits = crowd * len(log) / np.count_nonzero(log.is_first)
         affordable = int(_MOST_VISITS / (_FIXED_VISITS + visits)) if replay.has_queues else _MOST
-        self.chosen = evenly(self.rows, max(affordable, _FEWEST))
+        self._affordable = max(affordable, _FEWEST)
+
+    @cached_property
+    def chosen(self) -> Ints:
+        return self._without_stalls(evenly(self.rows, self._affordable))
+
+    def checkable(self, count: int) -> Ints:
+        """At most so many of the recent orders that have finished."""
+        return self._without_stalls(evenly(self._checkable, count))
+
+    def _without_stalls(self, rows: Ints) -> Ints:
+        """How long a stall happened to last says nothing of the floor's usual work."""
+        history, moments = self._replay.live.history, self._log.arrived[rows].tolist()
+        return rows[np.array([not history.at(now).stalls for now in moments], bool)]
 
     def new_orders(self, advance: Advance) -> Examples:
-        """Forecast each chosen order as it came. If many are refused, that Refusal is raised.
-
-        How long a stall lasted says nothing of the floor's usual work, so its moments are left out.
-        """
+        """Forecast each chosen order as it came. If many are refused, that Refusal is raised."""
         gathered, refused = self._gathering(), 0
         for row in self.chosen.tolist():
             advance(1 / self.chosen.size)
             try:
-                if (state := self._replay.arrival(row, EXAMPLE_TOLERANCE)).has_stall:
-                    continue
+                state = self._replay.arrival(row, EXAMPLE_TOLERANCE)
                 model = self._replay.for_learning(state)
             except Refusal:
                 if (refused := refused + 1) > _MOST_REFUSED * max(len(gathered.ahead), 50):
@@ -103,7 +113,7 @@ class Past:
                 backlog = self._replay.backlog(now, EXAMPLE_TOLERANCE)
             except Refusal:
                 continue
-            if not backlog or backlog.state.has_stall:
+            if not backlog:
                 continue
             is_done = np.isfinite(backlog.futures.ends[:, : backlog.rows.size]).mean(axis=0) > 0.5
             known = np.flatnonzero((self.ends[backlog.rows] >= now) & is_done)

@@ -21,7 +21,7 @@ from sojourn.engine.arrays import Ints
 from sojourn.engine.learning.backtest.scores import LEVELS, Forecasts
 from sojourn.engine.learning.check import CHECK_TOLERANCE, Check, to_check
 from sojourn.engine.learning.correction.orders import Examples, learn_order_correction
-from sojourn.engine.learning.outcomes import FEWEST_OUTCOMES, evenly, not_calibrated
+from sojourn.engine.learning.outcomes import FEWEST_OUTCOMES, not_calibrated
 from sojourn.engine.learning.site.floor import FloorFit, fit_floor
 from sojourn.engine.learning.site.open_hours import fit_open_slots
 from sojourn.engine.learning.window import in_window
@@ -93,7 +93,7 @@ def learn_floor(
         caveats.append(Caveat("not_calibrated", f"The model has no calibration. {refusal.message}"))
     check = None
     try:
-        if (rows := to_check(past.checkable)).size:
+        if (rows := to_check(past.checkable(_COMPARED))).size:
             check = _checked(Replay(model, log), past, rows)
     except Refusal as refusal:
         message = f"The model could not be checked against the log. {refusal.message}"
@@ -121,7 +121,7 @@ def best_structure(
     if floor.unexplained:
         queues = fitted(with_waits=True, with_queues=True)
     past = queues.past
-    if not to_check(rows := evenly(past.checkable, _COMPARED)).size:
+    if not to_check(rows := past.checkable(_COMPARED)).size:
         return queues
     actual, score = past.durations[rows], _crps(queues.replay, past, rows)
     usual = Forecasts(actual, np.quantile(actual, LEVELS)[np.newaxis]).crps(actual)
@@ -157,21 +157,15 @@ def _crps(replay: Replay, past: Past, rows: Ints) -> float:
 
 
 def _checked(replay: Replay, past: Past, rows: Ints) -> Check:
-    """Forecast these orders again, but for any that met a stall.
-
-    If over one in twenty is refused, that Refusal is raised.
-    """
-    forecasts, refused = {}, 0
-    for row in rows.tolist():
+    """Forecast these orders again. If over one in twenty is refused, that Refusal is raised."""
+    forecasts = {}
+    for tried, row in enumerate(rows.tolist()):
         try:
             with only_if_quick():
-                if not (state := replay.arrival(row, CHECK_TOLERANCE)).has_stall:
-                    forecasts[row], _ = replay.promises(state)
+                forecasts[row], _ = replay.promises(replay.arrival(row, CHECK_TOLERANCE))
         except Refusal:
-            if (refused := refused + 1) > rows.size // 20:
+            if tried - len(forecasts) >= rows.size // 20:
                 raise
-    if not forecasts:
-        raise Refusal("A station was stalled throughout.")
     return Check([*forecasts.values()], past.durations[[*forecasts]])
 
 

@@ -72,10 +72,6 @@ class State:
         own = (self._order(self.order),) if self.request.order and self.picked is None else ()
         return Snapshot(self.stations, self._listed + own, last_is_own=bool(own), **self._workings)
 
-    @property
-    def has_stall(self) -> bool:
-        return any(station.stall for station in self.stations)
-
     def size_of(self, order: OrderPlace) -> float | None:
         name = self.request.size_attribute
         if order.size is not None or not order.attributes or name not in order.attributes:
