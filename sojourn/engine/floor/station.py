@@ -55,7 +55,7 @@ class Waves:
 
 @dataclass(frozen=True)
 class Stall:
-    """Nothing moves at a station for `least`, and then for an exponential time of mean `more`."""
+    """Nobody starts and nothing leaves for `least`, plus an exponential time of mean `more`."""
 
     least: float = 0.0
     more: float = 0.0

@@ -13,13 +13,14 @@ from sojourn.app.routes.floor.corrections import Placed, inputs_of
 from sojourn.app.routes.floor.state import State
 from sojourn.app.routes.promise.correction import placed_order
 from sojourn.app.schema.calibration import INPUTS, OF_THE_MOMENT
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.arrays import Flags, Floats, Ints
 from sojourn.engine.learning.correction.orders import Examples
 from sojourn.engine.learning.correction.terms import ATTRIBUTE, Value
 from sojourn.engine.learning.correction.training import LEVELS
 from sojourn.engine.learning.hours import DAY, WEEK
-from sojourn.engine.learning.log import EventLog
+from sojourn.engine.learning.log import NO_ROW, EventLog
 from sojourn.engine.learning.outcomes import Outcomes, evenly
+from sojourn.engine.learning.site.routing import chances_left
 from sojourn.engine.refusal import Refusal
 
 Advance = Callable[[float], None]  # told of each further share of the work that is done
@@ -38,6 +39,24 @@ def clocks_unseen(span: float) -> list[str]:
     return [name for name, cycle in (("hour", DAY), ("weekday", WEEK)) if span < 2 * cycle]
 
 
+def _ends(log: EventLog, still_open: Ints, until: float) -> tuple[Floats, Flags]:
+    """At each order's first row: its end, and whether that is only `until`, as it is unfinished.
+
+    An order whose rows have all ended may have left, or be on its way to another station. Taking
+    each for what is likelier would make the newest orders all look slow, so each is drawn.
+    """
+    last = np.flatnonzero((log.next_row == NO_ROW) & ~np.isnan(log.ended - log.started))
+    has_left = np.random.default_rng(0).random(last.size) < chances_left(log)[last]
+    latest, ends = np.full(len(log), -np.inf), np.full(len(log), np.nan)
+    np.fmax.at(latest, log.first_row, log.ended)
+    gone = log.first_row[last[has_left]]
+    ends[gone], unfinished = latest[gone], np.zeros(len(log), bool)
+    unfinished[
+        log.first_row[np.append(last[~has_left], still_open[np.isnan(log.ended[still_open])])]
+    ] = True
+    return np.where(unfinished, until, ends), unfinished
+
+
 class Past:
     """What is known at `until` of each order: its end, or that it was still open.
 
@@ -48,10 +67,8 @@ class Past:
     def __init__(self, log: EventLog, replay: Replay, until: float) -> None:
         self._log, self._replay, self._until = log, replay, until
         self.outcomes = Outcomes.of_orders(log)
-        self.ends = log.arrived + self.outcomes.by_row(len(log))
-        still_open = log.first_row[replay.live.history.at(until + 1e-3).listed.rows]
-        self.unfinished = np.isin(np.arange(len(log)), still_open)
-        self.ends[self.unfinished] = until
+        still_open = replay.live.history.at(until + 1e-3).listed.rows
+        self.ends, self.unfinished = _ends(log, still_open, until)
         self.durations = self.ends - log.arrived
         self.finished = np.flatnonzero(~np.isnan(self.ends) & ~self.unfinished)
         rows = np.flatnonzero(~np.isnan(self.ends))
@@ -93,12 +110,15 @@ class Past:
                 if (refused := refused + 1) > _MOST_REFUSED * max(len(gathered.ahead), 50):
                     raise
                 continue
-            outcome = float(state.timeline.worked(self.durations[row]))
+            outcome, watched = state.timeline.worked(
+                [self.durations[row], self._until - self._log.arrived[row]]
+            ).tolist()
             if model.futures:
                 pair = model.futures.against(0, LEVELS, outcome)
             else:
                 pair = model.distribution.quantile(LEVELS), np.full(LEVELS.size, outcome)
             gathered.add(state, [placed_order(state)], [pair])
+            gathered.watched_on.append(watched - outcome)
             gathered.unfinished.append(bool(self.unfinished[row]))
         return gathered.examples()
 
@@ -123,6 +143,9 @@ class Past:
                 *map(backlog.futures.against, picked.tolist(), [LEVELS] * picked.size, outcomes)
             ]
             gathered.add(backlog.state, [backlog.order_book.placed[n] for n in picked], pairs)
+            gathered.watched_on += (
+                backlog.state.timeline.worked(self._until - now) - outcomes
+            ).tolist()
             gathered.unfinished += self.unfinished[backlog.rows[picked]].tolist()
         return gathered.examples()
 
@@ -144,6 +167,7 @@ class _Gathering:
     lag: float
     pairs: list[tuple[Floats, Floats]] = field(default_factory=list)
     unfinished: list[bool] = field(default_factory=list)
+    watched_on: list[float] = field(default_factory=list)
     moments: list[float] = field(default_factory=list)
     ahead: list[int] = field(default_factory=list)
     inputs: dict[str, list[Value]] = field(default_factory=lambda: defaultdict(list))
@@ -163,4 +187,13 @@ class _Gathering:
         quantiles, targets = np.reshape(self.pairs, (-1, 2, LEVELS.size)).transpose(1, 0, 2)
         unfinished, ahead = np.array(self.unfinished, bool), np.array(self.ahead, float)
         seen = np.searchsorted(self.moments, np.subtract(self.moments, self.lag))
-        return Examples(quantiles, targets, unfinished, ahead, self.inputs, seen, OF_THE_MOMENT)
+        return Examples(
+            quantiles,
+            targets,
+            unfinished,
+            ahead,
+            self.inputs,
+            seen,
+            OF_THE_MOMENT,
+            np.array(self.watched_on),
+        )

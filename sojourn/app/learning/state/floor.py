@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from functools import lru_cache, partial
-from math import inf, isnan
+from math import isnan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -125,7 +125,11 @@ class LiveFloor:
                     waits_in_delay=rows.delay in names,
                 )
                 delay = rows.delay or model_name(f"before {names[index]}")
-                yield index, Source(code, rules, names.index(delay) if delay in names else None)
+                released = partial(self._next_waves, request.stations[index].waves)
+                yield (
+                    index,
+                    Source(code, rules, names.index(delay) if delay in names else None, released),
+                )
 
     def _live(self, now: float, found: OpenOrders, *, is_alone: bool = False) -> Document:
         live: Document = {"now": timestamp(now, self.hours.zone)}
@@ -157,21 +161,28 @@ class LiveFloor:
     def _work(self, now: float, found: OpenOrders) -> Document:
         stations, teams = self._site.stations, self._site.teams
         in_hand, busy = self._in_hand(now, found.jobs)
-        last_waves = [self._last_wave(each.waves, now) for each in self.request.stations]
         rows, places, serving, ages, came = found.listed
         orders = self._described(rows, [{"id": name} for name in self._ids(found)[: rows.size]])
         waits: dict[int, float] = {}
-        columns = rows, places, serving, ages.round(6), came
-        for order, row, index, in_service, age, since in zip(
+        for_wave = np.zeros(rows.size, bool)
+        for index, station in enumerate(self.request.stations):
+            if station.waves:
+                for_wave[places == index] = (
+                    self._next_waves(station.waves, came[places == index]) >= now
+                )
+        columns = rows, places, serving, ages.round(6), for_wave
+        for order, row, index, in_service, age, is_held in zip(
             orders, *(column.tolist() for column in columns), strict=True
         ):
             order["station"] = stations[index].name
             if in_service:
                 order |= {"elapsed": age} | in_hand.get(row, {})
-                # No work has been done on it during a stall.
-                worked = max(order["elapsed"] - found.stalls.get(index, 0.0), 0.0)
-                order["elapsed"] = min(worked, self._longest(index, order))
-            elif since > last_waves[index]:
+                # Nobody has worked on it during a stall.
+                idle = 0.0 if stations[index].unlimited else found.stalls.get(index, 0.0)
+                order["elapsed"] = min(
+                    max(order["elapsed"] - idle, 0.0), self._longest(index, order)
+                )
+            elif is_held:
                 order["held"] = True
             else:
                 order["waited"] = age
@@ -230,16 +241,19 @@ class LiveFloor:
         size = 0.0 if station.batch else float(order.get("size", 0.0))
         return law.longest * (1 + station.per_unit * size / law.mean)
 
-    def _last_wave(self, rule: WaveRule | None, now: float) -> float:
+    def _next_waves(self, rule: WaveRule | None, came: Floats) -> Floats:
         if rule is None:
-            return inf
+            return came
         if rule.every:
-            first = rule.next.timestamp() if isinstance(rule.next, datetime) else now
-            return now - ((now - first) % rule.every or rule.every)
+            if not isinstance(rule.next, datetime):
+                return came + rule.every
+            return came + (rule.next.timestamp() - came) % rule.every
         days = np.array([DAYS.index(day) * DAY for day in rule.days])
-        times = np.add.outer(days, [seconds_into_day(time) for time in rule.times or ()])
-        ago = (self.hours.walls(np.array([now]))[0] - times) % WEEK
-        return now - float(np.where(ago > 0, ago, WEEK).min())
+        times = np.sort(np.add.outer(days, [*map(seconds_into_day, rule.times or ())]), None)
+        walls = self.hours.walls(came) % WEEK
+        return np.asarray(
+            came + np.append(times, times[0] + WEEK)[times.searchsorted(walls)] - walls
+        )
 
     def _described(self, rows: Ints, orders: list[Document]) -> list[Document]:
         """Add what was known of these rows' orders."""

@@ -232,7 +232,6 @@ def _start_work(future: Future, now: float) -> None:
             number < space.queues.size
             and future.floor.stations[number].is_delay
             and space.queues[number].length
-            and space.queues[number].resumes_at <= now
         ):
             stop(space, NEEDS_SLOTS)
 

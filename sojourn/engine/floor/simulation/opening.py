@@ -7,15 +7,7 @@ import numpy as np
 from sojourn.engine.floor.simulation import arrivals, callers, orders, queues, workers
 from sojourn.engine.floor.simulation.floor_arrays import BY_LEVEL, NONE
 from sojourn.engine.floor.simulation.opening_state import HELD, NOT_YET_PLACED, QUEUED, UNKNOWN_AGE
-from sojourn.engine.floor.simulation.workspace import (
-    CLOSED_WAITS,
-    GOING,
-    WAITS,
-    Future,
-    book,
-    draw,
-    uniform,
-)
+from sojourn.engine.floor.simulation.workspace import GOING, Future, book, draw, uniform
 from sojourn.engine.sampling import agenda
 from sojourn.engine.sampling.compiled import helper, routine
 from sojourn.engine.sampling.draws import pace_at, remaining_at, set_age_terms
@@ -152,12 +144,8 @@ def _resume_service(future: Future, row: int) -> None:
     """Gather the orders that one busy server holds, and draw what remains of its service."""
     space, state, in_hand = future.space, future.state, future.state.in_hand[row]
     here, first, size = in_hand.station, in_hand.first_part, 0.0
-    part, stall = first, space.queues[here].resumes_at
+    part = first
     while part != NONE:
-        if orders.is_wanted(future, part):
-            space.idle[part].so_far = stall
-            space.totals[here, WAITS] += stall
-            space.totals[here, CLOSED_WAITS] += stall
         space.orders[part].next = state.parts[part].next
         size, part = size + space.orders[part].size, state.parts[part].next
     space.status[0].on_the_floor += in_hand.untracked
@@ -173,4 +161,4 @@ def _resume_service(future: Future, row: int) -> None:
             set_age_terms(future.tables, rule.table, in_hand.age / scale, state.ages, row)
         left = remaining_at(future.tables, rule.table, state.ages, row, uniform(future, stream))
     slot, service = workers.occupy(space, in_hand.team), left * scale * space.status[0].pace
-    orders.begin_service(future, slot, here, first, stall, service, False)
+    orders.begin_service(future, slot, here, first, 0.0, service, False)

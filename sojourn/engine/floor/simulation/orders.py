@@ -5,8 +5,10 @@ from typing import Any
 
 from sojourn.engine.floor.simulation.floor_arrays import LEAVES_THE_FLOOR, NONE
 from sojourn.engine.floor.simulation.workspace import (
+    CLOSED_WAITS,
     SERVICES,
     VISITS,
+    WAITS,
     Future,
     Workspace,
     book,
@@ -102,12 +104,17 @@ def begin_service(
     space.status[0].tickets += 1
     event = space.slots[slot]
     event.station, event.orders, event.began = here, first, (here << 40) + space.status[0].tickets
-    book(space, slot, now + service)
+    end = max(now + service, space.queues[here].resumes_at)  # nothing leaves during a stall
+    book(space, slot, end)
     while number != NONE:
         order, route = space.orders[number], rule_for(future, here, number).first_route
         order.bound_for = choose(future, route, space.order_streams[number:])
         if is_wanted(future, number):
-            _note_service(future, number, here, now + service, service, queued)
+            stalled = end - (now + service)
+            space.idle[number].so_far += stalled
+            space.totals[here, WAITS] += stalled
+            space.totals[here, CLOSED_WAITS] += stalled
+            _note_service(future, number, here, end, service, queued)
         number = order.next
 
 

@@ -141,7 +141,7 @@ def is_ready(future: Future, here: int, now: float) -> bool:
     if not queue.length:
         return False
     due = queue.resumes_at
-    if due <= now:
+    if due <= now or station.is_delay:
         if queue.length >= station.least:
             return True
         due = queue.oldest + station.longest_wait

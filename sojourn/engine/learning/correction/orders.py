@@ -27,6 +27,7 @@ from sojourn.engine.learning.site.durations import short
 _FOLDS, _STRETCHES, _ROUNDS = 4, 16, 4
 # Orders that come together share their luck, so they say less of a moment than their number would.
 _CAUTIONS = (3.0, 20.0, 150.0, np.inf)
+_DRIFT_SHARES = (0.0, 0.25, 0.5, 1.0)  # a drift is fitted to guesses too, so it must prove itself
 _HALVINGS = 2.0  # of a weight, from the newest to the oldest
 _BANDS = ("queue", "class", "size")
 _BAND_PRIOR = 200  # orders
@@ -40,6 +41,7 @@ class Examples:
     A target is what that quantile should have been to meet the outcome exactly, or for an
     unfinished order its time so far. `moments` names the inputs that all orders share at a time.
     `seen` says how many of the earlier outcomes a correction could have known when each was made.
+    `watched_on` is how much later each outcome could have been, and still be in the log.
     """
 
     quantiles: Floats
@@ -49,6 +51,7 @@ class Examples:
     inputs: Inputs
     seen: Ints
     moments: Collection[str] = ()
+    watched_on: Floats | float = np.inf
 
 
 def learn_order_correction(examples: Examples) -> Correction | None:
@@ -67,9 +70,10 @@ def learn_order_correction(examples: Examples) -> Correction | None:
         fits = (solve(sample.part(~held[rows]), cautious, scale, solution) for held in folds)
         unseen = np.vstack([f.predict(known.part(h)) for f, h in zip(fits, folds, strict=True)])
         misses = _misses(sample, rows, unseen)
-        drift = Drift.of(misses := misses - misses.mean(), examples.seen)
-        unseen += drift.levels(misses)[examples.seen, np.newaxis]
-        trials.append((sample.loss(unseen[rows]), cautious, unseen, drift))
+        fitted = Drift.of(misses := misses - misses.mean(), examples.seen)
+        for drift in (replace(fitted, trust=share * fitted.trust) for share in _DRIFT_SHARES):
+            moved = unseen + drift.levels(misses)[examples.seen, np.newaxis]
+            trials.append((sample.loss(moved[rows]), cautious, moved, drift))
     _, priors, unseen, drift = min(trials, key=lambda trial: trial[0])
     solution = solve(sample, priors, scale, solution)
     effects = design.effects(solution.coefficients)
@@ -138,11 +142,15 @@ def _sample(examples: Examples, design: Design) -> tuple[Sample, Effect]:
     """The examples in logarithms, and the range of the model's medians."""
     shortest = _SHORTEST * float(np.mean(np.median(examples.targets, axis=0).clip(1e-9)))
     quantiles = np.log(np.maximum(examples.quantiles, shortest / 100))
-    targets, medians = np.log(np.maximum(examples.targets, shortest)), quantiles[:, [MEDIAN]]
+    medians = quantiles[:, [MEDIAN]]
+    # Where the model itself expects some very short times, those are no freaks.
+    targets = np.maximum(examples.targets, np.minimum(shortest, np.exp(quantiles[:, [0]])))
+    horizons = targets + np.where(examples.unfinished, 0.0, examples.watched_on)[:, np.newaxis]
+    targets, horizons = np.log(targets) - medians, np.log(horizons) - medians
     seen = Effect(1.0, *map(short, np.exp(np.quantile(medians, [0.002, 0.998]))))
     shape, count = quantiles - medians, len(targets)
     levels = seen(np.exp(medians[:, 0]))
-    return Sample(design.columns, levels, shape, targets - medians, np.ones(count)), seen
+    return Sample(design.columns, levels, shape, targets, horizons, np.ones(count)), seen
 
 
 def _first_fit(

@@ -36,14 +36,22 @@ class Sample:
     medians: Floats  # the model's, less their least
     shape: Floats  # the model's quantiles, less its median
     targets: Floats  # less the model's median
+    horizons: Floats  # the latest targets that the log could have shown, likewise
     weights: Floats
 
     def part(self, chosen: Flags | Ints) -> "Sample":
         return Sample(*(values[chosen] for values in vars(self).values()))
 
     def loss(self, predicted: Floats) -> float:
-        """The mean pinball loss."""
-        excess = predicted - self.targets
+        """The mean pinball loss, as a share of each forecast's length. It decides what is kept.
+
+        It is in time and not its logarithm, where a gain of minutes could outweigh a loss of days.
+        It ends at the horizon: beyond it a target is the forecast's own guess, and proves nothing.
+        """
+        promised, actual = (
+            np.exp(np.minimum(logs, self.horizons)) for logs in (predicted, self.targets)
+        )
+        excess = (promised - actual) / np.exp(self.shape).mean(axis=1, keepdims=True)
         losses = (np.maximum(excess, 0) - LEVELS * excess).mean(axis=1)
         return float(np.average(losses, weights=self.weights))
 

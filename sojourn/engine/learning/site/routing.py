@@ -127,7 +127,8 @@ def _shown_until(log: EventLog, finished: Flags, moved: Flags) -> Floats:
     for code in np.unique(log.station[moved]).tolist():
         rows = np.flatnonzero(finished & (log.station == code))
         onward = rows[moved[rows]]
-        cut = logged_until[log.station[log.next_row[onward]]].min()
+        # A station that few orders go on to must not cast doubt on all the others.
+        cut = np.quantile(logged_until[log.station[log.next_row[onward]]], 0.1, method="lower")
         last_move = log.ended[onward].max()
         since = int(np.count_nonzero(log.ended[rows] > last_move))
         exits = (rows.size - since - onward.size + 1) / (rows.size - since + 1)
@@ -139,11 +140,11 @@ def _shown_until(log: EventLog, finished: Flags, moved: Flags) -> Floats:
 
 
 def _worked_through(log: EventLog, visits: Ints) -> float:
-    """The moment up to which every arrival at this station had time to be finished."""
+    """The moment up to which nearly every arrival at this station had time to be finished."""
     arrived, started, ended = log.arrived[visits], log.started[visits], log.ended[visits]
     services = (ended - started)[~np.isnan(ended - started)]
-    longest = services[services <= outlier_fence(services, log.grain)].max(initial=0.0)
-    in_time = float(log.latest - longest)
+    believed = services[services <= outlier_fence(services, log.grain)]
+    in_time = float(log.latest - np.quantile(np.append(believed, 0.0), 0.99, method="higher"))
     if not np.any((arrived <= in_time) & ~(ended < in_time)):
         return in_time  # the station was empty then
     return float(arrived[started <= in_time].max(initial=arrived[0]))

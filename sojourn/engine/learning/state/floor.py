@@ -219,7 +219,8 @@ class FloorHistory:
                 stuck, ready = here & (found.ages > mean), found.since[here].min() + mean
                 is_idle = index in self._flows and int(stuck.sum()) >= _FEWEST_STUCK
             else:
-                ready = found.since[here & ~found.in_service].min(initial=now)
+                oldest = found.since[here & ~found.in_service].min(initial=now)
+                ready = float(self.table.released(index, np.array([oldest]))[0])
                 is_at_work = np.any(here & found.in_service & ~overdue)
                 is_idle = not (is_at_work or np.isin(with_queues, self._served_first[index]).any())
             since, otherwise = max(last_move, ready), _SERVICES_MISSED * mean
@@ -249,7 +250,7 @@ class FloorHistory:
                 flows[index] = Flow.of(ended, started)
             else:
                 flows[index] = Flow.of(
-                    np.append(started, ended), np.append(log.arrived[done], ended)
+                    np.append(started, ended), np.append(source.released(log.arrived[done]), ended)
                 )
             if source.delay is not None and not source.rules.waits_in_delay:
                 flows[source.delay] = Flow.of(log.written[rows], log.came_from[rows])

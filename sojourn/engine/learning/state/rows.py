@@ -1,6 +1,6 @@
 """A floor's log, with what the model says of each row: its station, and when it is overdue."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -35,11 +35,15 @@ class RowRules:
 
 @dataclass(frozen=True)
 class Source:
-    """Which of the log's stations one of the site's is, and the delay that stands before it."""
+    """Which of the log's stations one of the site's is, and the delay that stands before it.
+
+    `released` gives the wave that lets in an order that came at each moment, if there are waves.
+    """
 
     code: int
     rules: RowRules
     delay: int | None = None
+    released: Callable[[Floats], Floats] = np.asarray
 
 
 class FloorRows:
@@ -71,6 +75,9 @@ class FloorRows:
 
     def worked(self, now: float) -> float:
         return float(self.hours.worked(np.array([now]))[0])
+
+    def released(self, index: int, came: Floats) -> Floats:
+        return self.sources[index].released(came) if index in self.sources else came
 
     def mean_services(self, rows: Ints) -> Floats:
         """For rows at known stations, each served by itself."""
