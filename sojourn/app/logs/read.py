@@ -16,7 +16,7 @@ from sojourn.app.logs.reasons import LINES_SHOWN, USABLE, refuse_if_mostly_unusa
 from sojourn.app.logs.result import Log, SetAside
 from sojourn.app.logs.values.instants import find_zone, with_instants
 from sojourn.app.logs.values.times import MICROSECONDS
-from sojourn.app.logs.visits import check_visits, keep_stations, to_events
+from sojourn.app.logs.visits import check_visits, keep_stations, to_events, with_duty
 from sojourn.engine.refusal import Caveat
 
 __all__ = ["Log", "SetAside", "read_files", "read_log", "read_rows"]
@@ -54,7 +54,7 @@ def read_rows(
     *,
     is_part: bool = False,
 ) -> tuple[Log, pl.DataFrame]:
-    """The log in these tidied rows, and for each `line` its `order`, if any, and its last `time`.
+    """The log in these tidied rows, and for each `line` its `order`, last `time` and `topic`.
 
     A part is read by the layout's habits, and is not refused for what only the whole can show.
     """
@@ -89,8 +89,9 @@ def _log_of(
     )
     rows, ids = split_daily_ids(rows, ids, layout, zone, notes)
     last_time = pl.max_horizontal(*layout.times) / MICROSECONDS
-    lines = rows.select("line", "id", time=last_time) if traced else None
+    lines = rows.select("line", "id", time=last_time, topic=layout.topic()) if traced else None
 
+    duty = layout.duty(rows, notes)
     rows = layout.visits(rows, notes)
     places, stations = numbered(rows["station"])
     workers, servers = numbered(rows["server"])
@@ -102,6 +103,8 @@ def _log_of(
     if not is_part:
         refuse_if_mostly_unusable(rows, unreadable)
     events, ids = to_events(rows, stations, servers, ids, details)
+    if duty is not None:
+        events = with_duty(events, duty)
     if lines is not None:
         orders = rows.filter(USABLE).select(pl.col("id").unique().sort()).with_row_index("order")
         lines = lines.join(orders, on="id", how="left", maintain_order="left").drop("id")

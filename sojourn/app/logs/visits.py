@@ -1,5 +1,6 @@
 """Checks each order's visits and builds the EventLog, whatever the order of the rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sojourn.app.logs.options import TIME_ROLES, both_ways
 from sojourn.app.logs.reasons import USABLE, set_aside
 from sojourn.app.logs.values.times import MICROSECONDS
 from sojourn.app.logs.versions import without_old_versions
+from sojourn.engine.learning.duty import Duty
 from sojourn.engine.learning.log import NO_SERVER, EventLog
 from sojourn.engine.refusal import Caveat, Refusal, suggestion
 
@@ -107,3 +109,19 @@ def to_events(
     if "appeared" in rows.columns:
         more["appeared"] = rows["appeared"].fill_null(rows["arrived"]).to_numpy() / MICROSECONDS
     return EventLog(tuple(stations), *columns, delays, **more), ids
+
+
+def with_duty(events: EventLog, rows: pl.DataFrame) -> EventLog:
+    """Agents and queues that have had no call are numbered after those that have."""
+    servers = [events.server_names[code] for code in range(len(events.server_names))]
+    agents, queues = (
+        tuple(dict.fromkeys((*known, *rows[role].unique().sort())))
+        for known, role in ((servers, "server"), (events.stations, "station"))
+    )
+    agent, queue = (
+        rows[role].cast(pl.Enum(names)).to_physical().cast(pl.Int64).to_numpy()
+        for names, role in ((agents, "server"), (queues, "station"))
+    )
+    time, seen = (rows[name].to_numpy() / MICROSECONDS for name in ("time", "seen"))
+    duty = Duty(agents, queues, time, agent, queue, rows["status"].to_numpy(), seen)
+    return replace(events, duty=duty)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sojourn.engine.arrays import Flags, Floats, Ints
+from sojourn.engine.learning.duty import Duty
 
 NO_SERVER = -1
 NO_ROW = -1
@@ -62,6 +63,7 @@ class EventLog:
     attributes: Mapping[str, Floats | Labels] = field(default_factory=dict)
     appeared: Floats | None = None
     server_names: Names = ()
+    duty: Duty | None = None
 
     def __len__(self) -> int:
         return self.arrived.size
@@ -77,6 +79,7 @@ class EventLog:
             server=np.where(begun, self.server[rows], NO_SERVER),
             started=np.where(begun, self.started[rows], np.nan),
             ended=np.where(self.ended[rows] < moment, self.ended[rows], np.nan),
+            duty=self.duty and self.duty.only(self.duty.time < moment),
         )
 
     def at_station(self, code: int) -> "EventLog":
@@ -117,7 +120,8 @@ class EventLog:
     @cached_property
     def latest(self) -> float:
         """The last moment written."""
-        return float(np.fmax(np.fmax(self.arrived, self.started), self.ended).max())
+        last = np.fmax(np.fmax(self.arrived, self.started), self.ended).max()
+        return float(max(last, self.duty.time[-1]) if self.duty else last)
 
     @cached_property
     def left_queue(self) -> Floats:

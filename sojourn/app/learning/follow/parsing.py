@@ -23,7 +23,7 @@ _FEWEST_VISITS = 100  # so that a site where nothing has happened lately still h
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    """A log, and for each `line` that it came from, its `order` and its `time`."""
+    """A log, and for each `line` that it came from, its `order`, `time` and `topic`."""
 
     log: Log
     lines: pl.DataFrame
@@ -47,12 +47,17 @@ class Parsed:
         return self._lines_of(np.unique(events.order[is_late]), start)
 
     def _lines_of(self, orders: Ints, since: float) -> pl.Series:
-        """The lines of these orders, and any later lines that belong to no order yet."""
+        """The lines of these orders, and any later lines that belong to no order yet.
+
+        Of the other lines, the last on each topic is kept too, such as an agent's pause.
+        """
         order, time, events = pl.col("order"), pl.col("time"), self.log.events
         is_kept = order.is_in(pl.Series(orders, dtype=pl.UInt32).implode())
         if self.ids_change:
             is_kept = time >= events.arrived[np.isin(events.order, orders)].min(initial=since)
-        return self.lines.filter(is_kept | (order.is_null() & (time >= since)))["line"]
+        is_kept = (is_kept | (order.is_null() & (time >= since))).fill_null(False)
+        older = self.lines.filter(~is_kept).drop_nulls("topic").sort("time", "line")
+        return pl.concat([self.lines.filter(is_kept), older.unique("topic", keep="last")])["line"]
 
 
 @dataclass(frozen=True, eq=False)

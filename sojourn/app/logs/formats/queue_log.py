@@ -9,7 +9,11 @@ from sojourn.app.logs.formats.text import Text
 
 # As in the database table that Asterisk can write instead.
 QUEUE_LOG_HEADER = ("time", "callid", "queuename", "agent", "event", "data")
-_EVENTS = rb"ENTERQUEUE|QUEUESTART|CONFIGRELOAD|COMPLETE(?:CALLER|AGENT)|(?:ADD|REMOVE)MEMBER"
+_EVENTS = (
+    rb"ENTERQUEUE|QUEUESTART|CONFIGRELOAD|COMPLETE(?:CALLER|AGENT)|(?:ADD|REMOVE)MEMBER"
+    rb"|(?:UN)?PAUSEALL|AGENT(?:CALLBACK)?LOG(?:IN|OFF)"
+    rb"|(?<=\|)(?:UN)?PAUSE(?=\|)"  # only between bars, since other tables have this word too
+)
 # A spreadsheet may have saved the bars as another delimiter.
 _LINE = re.compile(
     rb'^[ "]*(?:\d{9,10}[\d." ]*|[^|,;\t\n]{0,30}\d:\d\d[^|,;\t\n]{0,30})'

@@ -1,6 +1,6 @@
-"""Asterisk's queue_log, as a file or as its database table: a row for each event of a call.
+"""Asterisk's queue_log, as a file or as its database table: a row for each event.
 
-Of an event's arguments only a duration is kept, since they also hold callers' numbers.
+Of an event's arguments only durations are kept, since they also hold callers' numbers.
 """
 
 from collections import deque
@@ -15,6 +15,14 @@ import polars as pl
 
 from sojourn.app.logs.batches import frames_of
 from sojourn.app.logs.formats.queue_log import QUEUE_LOG_HEADER
+from sojourn.app.logs.layouts.asterisk_agents import (
+    ADD,
+    ADD_PAUSED,
+    AGENT_EVENTS,
+    CONNECT,
+    RESTART,
+    duty_rows,
+)
 from sojourn.app.logs.layouts.asterisk_ids import rejoined
 from sojourn.app.logs.layouts.columns import SPACES, Column
 from sojourn.app.logs.layouts.layout import Layout, as_visits
@@ -24,15 +32,16 @@ from sojourn.app.logs.options import TIME_ROLES
 from sojourn.app.logs.reasons import REASON, USABLE, set_aside
 from sojourn.engine.refusal import Caveat, Refusal
 
-_ENTER, _CONNECT, _RESTART = "ENTERQUEUE", "CONNECT", "QUEUESTART"
+_ENTER = "ENTERQUEUE"
 _EXITS = ("EXITWITHTIMEOUT", "EXITWITHKEY", "EXITEMPTY", "WITHDRAW", "SYSCOMPAT")
-_WAIT_ENDS = (_CONNECT, "ABANDON", *_EXITS)
+_WAIT_ENDS = (CONNECT, "ABANDON", *_EXITS)
 _TALK_ENDS = ("COMPLETECALLER", "COMPLETEAGENT", "TRANSFER", "BLINDTRANSFER", "ATTENDEDTRANSFER")
-_KINDS = (_ENTER, *_WAIT_ENDS, *_TALK_ENDS, _RESTART)
+_KINDS = (_ENTER, *_WAIT_ENDS, *_TALK_ENDS, RESTART, *AGENT_EVENTS)
 _KIND = pl.col("kind")
+_IS_OF_AGENT = _KIND.is_in(AGENT_EVENTS).fill_null(False)
 # Which argument, from 0, is the length of the wait or the talk that an event ends.
 _LENGTH_AT = {
-    **{_CONNECT: 0, "ABANDON": 2, "EXITWITHTIMEOUT": 2, "EXITEMPTY": 2, "WITHDRAW": 2},
+    **{CONNECT: 0, "ABANDON": 2, "EXITWITHTIMEOUT": 2, "EXITEMPTY": 2, "WITHDRAW": 2},
     **{"EXITWITHKEY": 3, "COMPLETECALLER": 1, "COMPLETEAGENT": 1},
     **{"TRANSFER": 3, "BLINDTRANSFER": 3, "ATTENDEDTRANSFER": 3},
 }
@@ -99,7 +108,7 @@ class QueueLog(Layout):
         )
 
     def tidy(self, cells: pl.DataFrame, places: Mapping[Column, int]) -> pl.DataFrame:
-        """Keep the events of calls, and the broken lines. The rest is about agents."""
+        """Keep the events of calls and of who takes them, and the broken lines."""
         arguments = [key for key in self.columns if key.startswith("duration")]
         # A queue or an agent may be called anything, even "-".
         names = (
@@ -117,27 +126,45 @@ class QueueLog(Layout):
         given = given.str.head(500).str.replace_all('[" ]', "")
         # A transfer that links two bridges names two channels, where the others name one thing.
         at = _KIND.replace_strict(_LENGTH_AT, default=None) + given.str.starts_with("LINK|")
-        length = given.str.split("|").list.get(at.fill_null(0), null_on_oob=True)
+        length, ring = (
+            given.str.split("|").list.get(place, null_on_oob=True).cast(pl.Int32, strict=False)
+            for place in (at.fill_null(0), pl.lit(2))
+        )
+        is_added_paused = (_KIND == ADD) & given.str.to_uppercase().str.starts_with("PAUSED")
+        kind = pl.when(is_added_paused).then(pl.lit(ADD_PAUSED)).otherwise(_KIND)
         rows = set_aside(rows, "wrong_field_count", _KIND.is_null())
         rows = set_aside(rows, "unreadable_time", pl.col("time").is_null())
         return rows.with_columns(
-            seconds=pl.when(at.is_not_null()).then(length.cast(pl.Int32, strict=False)),
-            kind=_KIND.cast(pl.Enum(sorted(_KINDS))),
+            # An agent's event may say MANAGER here, which a follower would take for one long call.
+            id=pl.when(~_IS_OF_AGENT).then("id"),
+            seconds=pl.when(at.is_not_null()).then(length),
+            rang=pl.when(_KIND == CONNECT).then(ring),
+            kind=kind.cast(pl.Enum(sorted(_KINDS))),
         ).drop("transition", *arguments)
 
     def without_footer(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows
 
     def check_names(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return set_aside(rows, "no_id", pl.col("id").is_null() & (_KIND != _RESTART))
+        name = pl.when(_IS_OF_AGENT).then("server").otherwise("id")
+        return set_aside(rows, "no_id", name.is_null() & (_KIND != RESTART))
+
+    def duty(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame | None:
+        return duty_rows(rows.filter(USABLE & pl.col("time").is_not_null()), notes)
+
+    def topic(self) -> pl.Expr:
+        # A talk's end is kept with its answer, or that agent would seem to be talking still.
+        is_lasting = USABLE & _KIND.is_in((*AGENT_EVENTS, RESTART, CONNECT, *_TALK_ENDS))
+        topic = pl.struct("station", "server", "kind").hash()
+        return pl.when(is_lasting & _IS_OF_AGENT.any()).then(topic)
 
     def visits(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
         """A row for each entry to a queue, and one for each line that cannot be used."""
         rows = set_aside(rows, "unreadable_time", pl.col("time").is_null())
         nowhere = pl.lit(None, pl.String)
         faults = as_visits(rows.filter(~USABLE), station=nowhere, server=nowhere)
-        events = rows.filter(USABLE).drop("reason").sort("time")
-        is_restart, is_answer = _KIND == _RESTART, _KIND == _CONNECT
+        events = rows.filter(USABLE & ~_IS_OF_AGENT).drop("reason", "rang").sort("time")
+        is_restart, is_answer = _KIND == RESTART, _KIND == CONNECT
         events = events.with_columns(restarts_later=is_restart.cum_max(reverse=True))
         events = events.filter(~is_restart)
         # After a transfer, the later id is the caller's, which ties this visit to the one before.
@@ -199,7 +226,7 @@ def _visits(call: Iterable[_Event]) -> Iterator[_Visit]:
     while entries:
         entry = entries.popleft()
         left = _take(wait_ends, entry.time, entries[0].time if entries else inf)
-        answer = left if left and left.kind == _CONNECT else None
+        answer = left if left and left.kind == CONNECT else None
         # A transfer back to the same queue may be logged just after the new entry.
         end = (
             _take(talk_ends, answer.time, wait_ends[0].time if wait_ends else inf)

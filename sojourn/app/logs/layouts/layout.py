@@ -50,6 +50,14 @@ class Layout(ABC):
     def visits(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame:
         """From all the rows, with ids as numbers and times as instants, a frame of VISIT."""
 
+    def duty(self, rows: pl.DataFrame, notes: list[Caveat]) -> pl.DataFrame | None:
+        """From the same rows, the columns of a Duty, if the log says who was at work."""
+        return None
+
+    def topic(self) -> pl.Expr:
+        """A number for each row that matters, however old, until a later one has its number."""
+        return pl.lit(None, pl.UInt64)
+
     def tidy(self, cells: pl.DataFrame, places: Mapping[Column, int]) -> pl.DataFrame:
         """Name the columns, trim the cells, make empty ones null and drop repeated headers."""
         if "reason" not in cells.columns:
