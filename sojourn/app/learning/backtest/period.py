@@ -51,7 +51,7 @@ def replay_period(plan: Plan, span: Span) -> Period:
     if plan.with_trees:
         rivals["trees"] = boosted_trees(log, plan.outcomes, plan.hours, span.start, rows)
     if plan.kind == "queue":
-        return Period(rows, forecast_callers(log, span.start, rows) | rivals)
+        return _of_one_queue(rows, forecast_callers(log, span.start, rows) | rivals)
     known = replace(plan.log, events=log.before(span.start))
     if plan.kind == "centre":
         ours, _, refusals = _replayed(_centre(plan, known, span), rows, rivals["history"])
@@ -61,6 +61,14 @@ def replay_period(plan: Plan, span: Span) -> Period:
         lambda row: replay.promises(replay.arrival(row, TOLERANCE)), rows, rivals["history"]
     )
     return Period(rows, ours | rivals, high, refusals, *_under_way(plan, span, replay))
+
+
+def _of_one_queue(rows: Ints, forecasts: dict[Forecaster, Forecasts]) -> Period:
+    refused, history = np.isnan(forecasts["sojourn"].means), forecasts["history"]
+    for ours in (forecasts["sojourn"], forecasts["uncalibrated"]):
+        ours.means[refused] = history.means[refused]
+        ours.quantiles[refused] = history.quantiles[refused]
+    return Period(rows, forecasts, refusals=["No agent was working."] * int(refused.sum()))
 
 
 def _centre(plan: Plan, known: Log, span: Span) -> _Promises:

@@ -11,16 +11,22 @@ from sojourn.engine.learning.outcomes import Outcomes
 
 
 def forecast_callers(log: EventLog, start: float, rows: Ints) -> dict[Forecaster, Forecasts]:
-    """For the callers in these rows, who came from `start` on. The rules of thumb are here too."""
+    """For the callers in these rows, who came from `start` on. The rules of thumb are here too.
+
+    Sojourn's forecasts are NaN for a caller who came while every agent was away.
+    """
     learned, outcomes = learn_call_queue(log.before(start), start), Outcomes.of_calls(log)
     replay, calibration = (
         QueueReplay(log.only(slice(rows[-1] + 1)), learned.queue),
         learned.calibration,
     )
     spare = replay.history.spare(rows) if learned.pick_up else np.zeros(rows.size, int)
-    ours, formula = np.empty((2, rows.size, 1 + LEVELS.size)), np.empty(rows.size)
+    ours, formula = np.full((2, rows.size, 1 + LEVELS.size), np.nan), np.empty(rows.size)
     for index, row in enumerate(rows.tolist()):
         state = replay.state(row)
+        formula[index] = (state.ahead + 1) * state.service.mean / max(len(state.in_service), 1)
+        if not state.servers:
+            continue
         final = model = replay.forecast(row, state, TOLERANCE)
         if calibration:
             recent = outcomes.latest(float(log.arrived[row]), RECENT_WAITS)
@@ -29,7 +35,6 @@ def forecast_callers(log: EventLog, start: float, rows: Ints) -> dict[Forecaster
             if learned.pick_up:
                 wait = learned.pick_up.mixed(wait, spare[index])
             table[index] = wait.mean, *wait.quantile(LEVELS)
-        formula[index] = (state.ahead + 1) * state.service.mean / max(len(state.in_service), 1)
     return rules_of_thumb(log, rows) | {
         "sojourn": Forecasts(ours[0, :, 0], ours[0, :, 1:]),
         "uncalibrated": Forecasts(ours[1, :, 0], ours[1, :, 1:]),
