@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
+from sojourn.engine.arrays import Flags, Ints
 from sojourn.engine.calls import CallQueue, NoEstimate, forecast_wait
 from sojourn.engine.laws.distribution import Distribution
 from sojourn.engine.learning.check import CHECK_TOLERANCE, Check, to_check
@@ -56,6 +56,13 @@ class QueueReplay:
         wrap_up = agents.gap.law if agents.gap else None
         return seen.for_one_who_waits(agents.service.law, wrap_up, self._queue.patience)
 
+    def is_staffed(self, rows: Ints) -> Flags:
+        """Whether each of these callers found an agent at work, and so got an estimate."""
+        if not self._log.duty:
+            return np.ones(rows.size, bool)
+        seen = map(self.history.at, self._log.arrived[rows].tolist())
+        return np.array([each.servers_last_seen > 0 for each in seen], bool)
+
     def forecast(self, row: int, state: CallQueue, tolerance: float) -> Distribution:
         seed = seed_at(self._log.arrived[row])
         result = forecast_wait(state, "simulation", tolerance=tolerance, seed=seed)
@@ -70,6 +77,7 @@ def learn_call_queue(log: EventLog, until: float) -> LearnedQueue:
     usable, pick_up = _queued(replay.history, outcomes, np.flatnonzero(outcomes.judged), until)
     recent = _recent(outcomes, usable, until)
     recent = recent[np.argsort(outcomes.rows[recent])]
+    recent = recent[replay.is_staffed(outcomes.rows[recent])]
     chosen = evenly(recent, min(max(USUAL_OUTCOMES, recent.size // 10), MOST_OUTCOMES))
     calibration, check, caveats = None, None, queue.caveats
     if chosen.size < FEWEST_OUTCOMES:

@@ -64,6 +64,7 @@ class LiveCalls:
         live |= {"busy": 1} if queue.busy and seen.queue else {"in_service": [*queue.in_service]}
         if queue.in_wrap_up is not None:
             live["in_wrap_up"] = [*queue.in_wrap_up]
+        live |= self._history.trouble(now, seen, usual.service.mean).fields
         if calibration and calibration.with_recent_waits:
             live["recent_waits"] = self._outcomes.latest(now, RECENT_WAITS).tolist()
         return in_unit(live, self._model)

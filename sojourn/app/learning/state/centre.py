@@ -1,6 +1,7 @@
 """A centre's live state, as the fields of a request to /wait."""
 
 from dataclasses import fields, replace
+from itertools import chain, repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,13 +16,15 @@ from sojourn.app.schema.calibration import OF_RECENT_WAITS
 from sojourn.app.schema.from_log import FromLog, StationRows
 from sojourn.app.schema.reading.validation import validated
 from sojourn.engine.arrays import Ints
-from sojourn.engine.calls import Queue
+from sojourn.engine.calls import Agents, Queue
+from sojourn.engine.learning.log import EventLog
 from sojourn.engine.learning.site.durations import short
 from sojourn.engine.learning.site.servers import names_are_servers
+from sojourn.engine.learning.state.agents import UNKNOWN
 from sojourn.engine.learning.state.centre import (
-    UNKNOWN,
     CentreHistory,
     CentreSeen,
+    Numbers,
     QueueRules,
     TeamSeen,
 )
@@ -38,28 +41,31 @@ class LiveCentre:
         self._model, self._zone, events = model, log.zone, log.events
         self.request = request = validated(WaitRequest, in_seconds(model))
         self._centre = centre = centre_of(with_a_caller(request))
-        places = matched(events.stations, [queue.name for queue in centre.queues])
-        if max(places) < 0:
+        duty = events.duty
+        stations, agents = (
+            (duty.queues, duty.agents) if duty else (events.stations, events.server_names)
+        )
+        places = matched(stations, [queue.name for queue in centre.queues])
+        if max(places[: len(events.stations)]) < 0:
             theirs = ", ".join(f"'{name[:60]}'" for name in events.stations[:5])
             raise Refusal(f"The model has none of the log's queues: {theirs}.", "model")
-        known, teams = request.from_log or FromLog(), np.full(len(events.server_names) + 1, UNKNOWN)
+        known, teams = request.from_log or FromLog(), np.full(len(agents), UNKNOWN)
         for number, team in enumerate(centre.teams):
             members = [*map(model_name, known.members.get(team.name or "", []))]
-            teams[:-1][np.array(matched(events.server_names, members), int) >= 0] = number
+            teams[np.array(matched(agents, members), int) >= 0] = number
         rules = [_rules(known.stations.get(queue.name), queue) for queue in centre.queues]
         named = any(each.one_job_each for each in known.stations.values())
         if not known.stations:
             named = names_are_servers(events, np.arange(len(events)))
-        queues = np.array(places)[events.station]
-        self.history = CentreHistory(
-            events, centre, rules, queues, teams[events.server], named=named
-        )
         # For each queue, the model's name for each of the log's classes, and last for none.
         self._classes: list[list[str | None]] = []
         for queue in centre.queues:
             names = [*(each.name for each in queue.classes), None]
             found = matched(events.classes.names if events.classes else (), names[:-1])  # type: ignore[arg-type]
             self._classes.append([names[index] for index in (*found, UNKNOWN)])
+        numbers = Numbers(places, teams.tolist())
+        rank = self._ranks(np.array(places)[events.station], events)
+        self.history = CentreHistory(events, centre, rules, numbers, rank, named=named)
         used = request.calibration.inputs if request.calibration else set()
         self._inputs = {*OF_RECENT_WAITS} if for_learning else used
 
@@ -90,11 +96,13 @@ class LiveCentre:
         return np.unique(self.history.log.order[self.history.rows_needed(since)])
 
     def _live(self, now: float, seen: CentreSeen, asked: range | list[int]) -> Document:
-        history = self.history
+        history, written = self.history, self._model.document["teams"]
         queues: list[Document] = [
             {"name": queue.name, "waiting": [], "arrival_rate": short(rate)}
             for queue, rate in zip(self._centre.queues, history.rates(now), strict=True)
         ]
+        for queue, trouble in zip(queues, history.trouble(now, seen), strict=True):
+            queue |= trouble.fields
         for row in seen.waiting.tolist():
             waited, kind = round(now - float(history.log.arrived[row]), 6), self._class_of(row)
             caller = waited if kind is None else {"waited": waited, "class": kind}
@@ -104,16 +112,20 @@ class LiveCentre:
         live = {
             "now": timestamp(now, self._zone),
             "queues": queues,
-            "teams": [*map(self._team, self._model.document["teams"], seen.teams)],
+            "teams": [
+                *map(self._team, chain(written, repeat(None)), seen.lineup.teams, seen.teams)
+            ],
         }
         if "recent_waits" in self._inputs:
             return live | {"recent_waits": history.recent_waits(now).round(6).tolist()}
         return live
 
-    def _team(self, written: Document, seen: TeamSeen) -> Document:
-        """Teams that are not all named cannot be found in the model, and are given whole."""
-        team: Document = {"name": written["name"]} if written.get("name") else {}
-        if not all(each.name for each in self._centre.teams):
+    def _team(self, written: Document | None, agents: Agents, seen: TeamSeen) -> Document:
+        """A team that the model lacks is given whole. So are all, unless all have names."""
+        team: Document = {"name": agents.name} if agents.name else {}
+        if written is None:
+            team |= {"queues": [*agents.queues], "overflow": dict(agents.overflow)}
+        elif not all(each.name for each in self._centre.teams):
             team |= {field: written[field] for field in ("queues", "overflow") if field in written}
         calls = [self._call(row, age, is_over=False) for row, age in seen.calls]
         return team | {
@@ -135,6 +147,18 @@ class LiveCentre:
     def _described(self, row: int) -> Document:
         queue, kind = self._centre.queues[self.history.queue[row]], self._class_of(row)
         return {"queue": queue.name} | ({} if kind is None else {"class": kind})
+
+    def _ranks(self, queues: Ints, events: EventLog) -> Ints:
+        """Each row's place in its queue's order of classes. One of no class counts as first."""
+        ranks = np.zeros(len(events), int)
+        for number, queue in enumerate(self._centre.queues):
+            if events.classes and queue.classes:
+                rights = {each.name: (each.priority, each.head_start) for each in queue.classes}
+                order, rows = sorted({*rights.values()}), queues == number
+                names = self._classes[number]
+                places = [order.index(rights[name]) if name else len(order) for name in names]
+                ranks[rows] = np.array(places)[events.classes.codes[rows]]
+        return ranks
 
     def _class_of(self, row: int) -> str | None:
         classes = self.history.log.classes

@@ -32,7 +32,9 @@ class Announcement(Part):
         "confidence."
     )
     upper_minutes: int = Field(description="The promise, rounded up to a number that people say.")
-    worth_announcing: bool = Field(description="False if it would only repeat `announced`.")
+    worth_announcing: bool = Field(
+        description="False if it would only repeat `announced`, or if the queue is stalled."
+    )
     change: Change = Field(
         description="How this wait compares with `announced`, less the time since then."
     )

@@ -92,7 +92,20 @@ _Delays = Annotated[dict[Name, Duration], Field(max_length=MAX_STATIONS)]
 Overflow = Annotated[Annotated[QueueNames, FIRST] | Annotated[_Delays, SECOND], second_if(dict)]
 
 
-class QueueState(Schema):
+class QueueTrouble(Schema):
+    """What a log shows to be wrong with a queue. Each brings a warning, and changes no number."""
+
+    stalled_for: Duration | None = Field(
+        None,
+        description="How long callers have waited with no agent answering, if that is far longer "
+        "than usual. The wait is then not `worth_announcing`.",
+    )
+    set_aside: Orders | None = Field(
+        None, description="Callers who may still be waiting, and are not counted."
+    )
+
+
+class QueueState(QueueTrouble):
     """One of several call queues."""
 
     name: Name = Field(description="A name that no other queue has.")

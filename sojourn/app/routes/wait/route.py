@@ -7,6 +7,7 @@ from sojourn.app.routes.wait.centre import centre_assumptions, centre_of
 from sojourn.app.routes.wait.correction import corrected_wait
 from sojourn.app.routes.wait.queue import queue_assumptions, queue_of
 from sojourn.app.routes.wait.schema import WaitAnswer, WaitRequest
+from sojourn.app.routes.wait.trouble import call_warnings
 from sojourn.app.schema.answers import Notice
 from sojourn.app.schema.live import StationShare, answer_fields
 from sojourn.app.schema.operation import Operation
@@ -34,7 +35,9 @@ def wait(request: WaitRequest) -> WaitAnswer:
         return _no_estimate(request, Notice(code=result.code, message=result.message))
     clock = Clock.starting(request.now, request.time_unit)
     distribution, doubts = corrected_wait(request, clock, result.distribution, ahead)
-    caveats = [*assumed, *result.caveats, *doubts]
+    queues = [vars(each) for each in request.queues or [request]]
+    trouble = call_warnings(queues, SECONDS_IN[request.time_unit])
+    caveats = [*trouble, *assumed, *result.caveats, *doubts]
     fields = answer_fields(request, clock, distribution, result.method, caveats)
 
     def minutes(duration: float) -> float:
@@ -46,6 +49,11 @@ def wait(request: WaitRequest) -> WaitAnswer:
         promise=minutes(fields["promise"]["duration"]),
         previous=Previous(heard.upper_minutes, minutes(heard.ago)) if heard else None,
     )
+    own = next(
+        (each for each in request.queues or () if request.queue in (None, each.name)), request
+    )
+    if own.stalled_for:  # a dialplan reads no warnings, and would speak the number
+        announcement = announcement.model_copy(update={"worth_announcing": False})
     agents = StationShare(
         name="agents", mean_wait=fields["mean"], mean_service=rounded(mean_service), visits=1
     )

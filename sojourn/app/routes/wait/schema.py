@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from sojourn.app.routes.wait.announcement import Announcement
-from sojourn.app.routes.wait.centre_schema import OfClass, QueueState, TeamState
+from sojourn.app.routes.wait.centre_schema import OfClass, QueueState, QueueTrouble, TeamState
 from sojourn.app.schema.answers import Confidence, Notice
 from sojourn.app.schema.arrivals import Rate, WeeklyRates
 from sojourn.app.schema.calendar import Zone
@@ -22,6 +22,7 @@ from sojourn.engine.refusal import Refusal
 _OF_ONE_QUEUE = {
     **dict.fromkeys(("servers", "busy", "in_service", "in_wrap_up"), "Give it in each of 'teams'."),
     **dict.fromkeys(("service", "patience", "wrap_up"), "Give it in each of 'queues'."),
+    **dict.fromkeys(QueueTrouble.model_fields, "Give it in one of 'queues'."),
     "arrivals": "Give each of 'queues' an 'arrival_rate'.",
     "priority_arrivals": "Give a queue or a class a 'priority', and the queue an 'arrival_rate'.",
 }
@@ -55,7 +56,7 @@ class Announced(Schema):
     ago: Duration = Field(description="How long ago it was made, in the time unit.")
 
 
-class WaitRequest(Staffed, OfClass, Questions):  # type: ignore[misc]
+class WaitRequest(QueueTrouble, Staffed, OfClass, Questions):  # type: ignore[misc]
     """A call centre, as one caller finds it. The servers are the agents.
 
     For one queue, give `servers` and `service`. For several, give `queues`, `teams` and `queue`.

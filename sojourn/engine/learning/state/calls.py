@@ -7,18 +7,22 @@ import numpy as np
 from sojourn.engine.arrays import Flags, Floats, Ints
 from sojourn.engine.calls import CallQueue
 from sojourn.engine.laws.law import Law
+from sojourn.engine.learning.duty import AWAY
 from sojourn.engine.learning.log import EventLog
-from sojourn.engine.learning.site.queues import waiting_until
 from sojourn.engine.learning.site.servers import Habits, Jobs
+from sojourn.engine.learning.state.agents import SHIFT, Attendance
+from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble, last_before
 from sojourn.engine.limits import MAX_SERVERS
 
 _MOST_CALLS = 5_000
+_SEVERAL_RINGS = 60.0  # in a wait this long, any free agent would have been tried
 
 
 class Seen(NamedTuple):
     """One queue at a moment: how many wait, and the ages of the calls in hand.
 
     `resting` are the times since the last calls of agents who may still be in wrap-up.
+    `servers_last_seen` is 0 only if the log says that every agent has paused or left.
     """
 
     queue: int
@@ -33,11 +37,12 @@ class Seen(NamedTuple):
         calls = _possible(self.in_service, service)
         wrapping = _possible(self.resting, wrap_up)[: MAX_SERVERS - len(calls)] if wrap_up else ()
         at_work = len(calls) + len(wrapping)
+        assumed = int(not at_work and self.servers_last_seen > 0)
         return CallQueue(
-            servers=max(at_work, 1),
+            servers=at_work + assumed,
             service=service,
             ahead=self.queue,
-            busy=int(not at_work),
+            busy=assumed,
             in_service=calls,
             patience=patience,
             wrap_up=wrap_up,
@@ -51,12 +56,19 @@ class QueueHistory:
     def __init__(self, log: EventLog, habits: Habits, servers: int, *, has_queued: bool) -> None:
         """Until callers have been seen to queue, a long wait is more likely a slow pick-up."""
         self._log, rows = log, np.arange(len(log))
-        self._left = waiting_until(log, rows, habits.overtaking)
-        self._left_by = np.maximum.accumulate(self._left)
         self._jobs = jobs = Jobs(log, rows, habits)
+        self._callers = Callers(log, rows, jobs, np.ones(jobs.rows.size, bool), habits)
+        self._left = self._callers.left
+        self._left_by = np.maximum.accumulate(self._left)
         self._freed_by = np.maximum.accumulate(jobs.occupied)
         self._saturated = jobs.saturated & has_queued
         self._servers = jobs.servers(servers, self._saturated)
+        self._attendance = None
+        if duty := log.duty and log.duty.only(np.isin(log.duty.queue, log.station[:1])):
+            self._attendance = Attendance(log, duty, jobs, jobs.occupied)
+            self._kept = KeptWaiting(log.arrived, self._left, _SEVERAL_RINGS)
+            full = np.where(self._saturated, jobs.started - habits.longest_pick_up, -np.inf)
+            self._last_full = np.maximum.accumulate(np.append(-np.inf, full))
 
     def at(self, now: float, before_row: int = 0) -> Seen:
         """The state then. Callers who came at that very moment count only up to `before_row`."""
@@ -67,12 +79,28 @@ class QueueHistory:
         ended = jobs.ended[recent]
         working = ended >= now
         resting = ~working & (jobs.occupied[recent] >= now)
+        servers = max(int(self._servers[begun]), 1)
+        if self._attendance and (members := self._attendance.duty.at(now)):
+            agent = self._log.server[jobs.rows[recent]]
+            stays = ~np.isin(agent, members.agent[members.status == AWAY])
+            working, resting = working & stays, resting & stays
+            present = members.agent[members.status != AWAY]
+            idle = self._attendance.idle_since(members, now)[present]
+            # One who was idle while a caller was kept waiting has gone, whatever the log says.
+            blocked = max(self._last_full[begun], self._kept.until(now), now - SHIFT)
+            is_free = (idle >= blocked) & ~np.isin(present, agent[working | resting])
+            servers = max(int(np.sum(working | resting) + is_free.sum()), min(present.size, 1))
         return Seen(
             queue=int(np.count_nonzero(self._left[earlier] >= now)),
             in_service=now - jobs.started[recent][working][-MAX_SERVERS:],
             resting=now - ended[resting],
-            servers_last_seen=min(int(self._servers[begun]), MAX_SERVERS),
+            servers_last_seen=min(servers, MAX_SERVERS),
         )
+
+    def trouble(self, now: float, seen: Seen, mean_call: float) -> Trouble:
+        """With every agent away, nobody is expected to answer, and that is no stall."""
+        answered = last_before(self._jobs.started, now) if seen.servers_last_seen else now
+        return self._callers.trouble(now, answered, seen.in_service.size, mean_call)
 
     def rows_needed(self, now: float, calls: int) -> Ints:
         """The rows that a state reads at this moment or later, with at least so many past calls.
@@ -83,6 +111,8 @@ class QueueHistory:
         counted_from = np.flatnonzero(self._saturated[:begun]).max(initial=0)
         first = max(min(counted_from, begun - calls), begun - _MOST_CALLS, 0)
         since = float(self._log.arrived[jobs.rows[first:]].min(initial=now))
+        since = min(since, self._callers.needed_since(now, last_before(jobs.started, now)))
+        since = min(since, now - SHIFT) if self._attendance else since
         return np.union1d(jobs.rows[jobs.occupied >= since], np.flatnonzero(self._left >= since))
 
     def spare(self, rows: Ints) -> Ints:
