@@ -7,7 +7,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from sojourn.app.cli import cli
 from sojourn.app.learning.centre_replay import CentreReplay
 from sojourn.app.learning.state import LiveState
 from sojourn.app.learning.state_request import whole_request
@@ -193,6 +195,33 @@ def test_an_agent_who_lets_a_caller_wait_is_not_free_though_logged_in(model):
     ignored = "200|2.1|help|NONE|ENTERQUEUE||555|1", "290|2.1|help|NONE|ABANDON|1|1|90"
     log = read(lines(*call(5, THREE), of("PJSIP/7", "ADDMEMBER"), *ignored, *call(295, THREE)))
     assert WAIT(request_at(LiveState(model_of(model), log), model, 300) | {"queue": "help"}).mean
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ONE_QUEUE | {"wrap_up": 20, "from_log": {"stations": {"help": RULES | {"wrap_up": 30}}}},
+        APART | {"queues": [queue | {"wrap_up": 10} for queue in APART["queues"]]},
+    ],
+)
+def test_a_pause_as_a_call_ends_may_be_its_wrap_up(model):
+    def count(time, *events):
+        log = read(lines(*call(5, THREE), of(THREE, "PAUSE", 65), *events))
+        return servers(request_at(LiveState(model_of(model), log), model, time))
+
+    other = of("PJSIP/7", "ADDMEMBER", 10)
+    assert (count(70, other), count(100, other), count(70)) == (2, 1, 0)
+
+
+def test_a_backtest_reports_the_callers_who_got_no_estimate(tmp_path):
+    truth = simulated(0, False, 48)
+    (path := tmp_path / "queue_log").write_text(truth.text())
+    events = read(truth.text()).events
+    waited = events.arrived[events.started - events.arrived > 2] - OPENING
+    alone = sum(not truth.at_work(time, "help") for time in waited[waited >= 44 * HOUR])
+    options = ["--from", "2026-03-03T20:00", "--workers", "1"]
+    result = CliRunner().invoke(app, ["backtest", str(path), *options])
+    assert f"refused {alone} forecasts" in " ".join(result.output.split())
 
 
 def test_interfaces_that_match_no_member_are_noted():

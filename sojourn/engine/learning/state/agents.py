@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.arrays import Flags, Floats
 from sojourn.engine.calls import Agents, Centre
 from sojourn.engine.learning.duty import AWAY, ON, Duty
 from sojourn.engine.learning.hours import HOUR
@@ -16,6 +16,7 @@ from sojourn.engine.limits import MAX_CREWS
 UNKNOWN = -1
 # An agent who has shown no sign for this long went home without logging out.
 SHIFT = 8 * HOUR
+_AT_ONCE = 2.0  # seconds
 
 
 class Attendance:
@@ -36,6 +37,12 @@ class Attendance:
         return since
 
 
+def left_as_call_ended(members: Duty, agent: int, ended: float) -> bool:
+    """Many centres pause an agent for each wrap-up, so such a pause may be no more than that."""
+    left = members.seen[(members.agent == agent) & (members.status == AWAY)]
+    return bool(np.any((left >= ended) & (left <= ended + _AT_ONCE)))
+
+
 class Lineup(NamedTuple):
     """A centre's `teams` at a moment, which are the model's and then any that it lacks.
 
@@ -46,6 +53,11 @@ class Lineup(NamedTuple):
     teams: list[Agents]
     team_of: dict[int, int]
     deserted: set[str]
+
+    @property
+    def may_assume(self) -> Flags:
+        """For each team, whether it takes no deserted queue, and so may have an agent in doubt."""
+        return np.array([self.deserted.isdisjoint(team.all_queues) for team in self.teams], bool)
 
 
 def lineup(centre: Centre, members: Duty, queue_of: list[int], usual_team: list[int]) -> Lineup:

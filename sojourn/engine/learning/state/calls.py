@@ -10,7 +10,7 @@ from sojourn.engine.laws.law import Law
 from sojourn.engine.learning.duty import AWAY
 from sojourn.engine.learning.log import EventLog
 from sojourn.engine.learning.site.servers import Habits, Jobs
-from sojourn.engine.learning.state.agents import SHIFT, Attendance
+from sojourn.engine.learning.state.agents import SHIFT, Attendance, left_as_call_ended
 from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble, last_before
 from sojourn.engine.limits import MAX_SERVERS
 
@@ -83,8 +83,10 @@ class QueueHistory:
         if self._attendance and (members := self._attendance.duty.at(now)):
             agent = self._log.server[jobs.rows[recent]]
             stays = ~np.isin(agent, members.agent[members.status == AWAY])
-            working, resting = working & stays, resting & stays
             present = members.agent[members.status != AWAY]
+            for job in np.flatnonzero(resting & ~stays).tolist() if present.size else ():
+                stays[job] = left_as_call_ended(members, agent[job], ended[job])
+            working, resting = working & stays, resting & stays
             idle = self._attendance.idle_since(members, now)[present]
             # One who was idle while a caller was kept waiting has gone, whatever the log says.
             blocked = max(self._last_full[begun], self._kept.until(now), now - SHIFT)

@@ -19,7 +19,14 @@ from sojourn.engine.learning.hours import DAY, HOUR
 from sojourn.engine.learning.log import NO_SERVER, EventLog
 from sojourn.engine.learning.site.queues import SHORTEST_WAIT, waiting_until
 from sojourn.engine.learning.site.servers import Habits, Jobs
-from sojourn.engine.learning.state.agents import SHIFT, UNKNOWN, Attendance, Lineup, lineup
+from sojourn.engine.learning.state.agents import (
+    SHIFT,
+    UNKNOWN,
+    Attendance,
+    Lineup,
+    left_as_call_ended,
+    lineup,
+)
 from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble, last_before
 from sojourn.engine.learning.state.calls import QueueHistory
 
@@ -151,7 +158,7 @@ class CentreHistory:
         teams, free = self._agents(now, blocked.tolist(), is_full, crew, members)
         staffed = np.array([team.servers for team in teams], int) + free > 0
         # Nobody is seen after a lull, so one agent is assumed, but not for a deserted queue.
-        may_assume = np.array([crew.deserted.isdisjoint(t.all_queues) for t in crew.teams], bool)
+        may_assume = crew.may_assume
         for queue in np.flatnonzero(takes[may_assume].any(axis=0)).tolist():
             if not np.any(staffed & takes[:, queue]):
                 team = int(np.argmax(takes[:, queue] & may_assume))
@@ -219,14 +226,18 @@ class CentreHistory:
             row, ended = int(jobs.rows[job]), float(jobs.ended[job])
             agent = int(self.log.server[row])
             team = crew.team_of[agent] if agent in crew.team_of else self._team_of(row, job)
+            may_rest = now - ended <= self._rules[self.queue[row]].rest
             if team == UNKNOWN:
+                if members and may_rest and left_as_call_ended(members, agent, ended):
+                    usual = self._team_of(row, job)
+                    if usual != UNKNOWN and crew.may_assume[usual]:
+                        teams[usual].wrap_ups.append((row, now - ended))
                 continue
             if ended >= now:
                 others.pop(agent, None)
                 teams[team].calls.append((row, now - float(jobs.started[job])))
                 continue
             free[team] += (is_free := self._is_free(row, ended, blocked[team], now))
-            may_rest = now - ended <= self._rules[self.queue[row]].rest
             if may_rest and (is_full[team] or not is_free):
                 teams[team].wrap_ups.append((row, now - ended))
             if may_rest or is_free:
