@@ -220,7 +220,7 @@ def test_a_backtest_reports_the_callers_who_got_no_estimate(tmp_path):
     waited = events.arrived[events.started - events.arrived > 2] - OPENING
     alone = sum(not truth.at_work(time, "help") for time in waited[waited >= 44 * HOUR])
     options = ["--from", "2026-03-03T20:00", "--workers", "1"]
-    result = CliRunner().invoke(app, ["backtest", str(path), *options])
+    result = CliRunner().invoke(cli, ["backtest", str(path), *options])
     assert f"refused {alone} forecasts" in " ".join(result.output.split())
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from sojourn.app.time.clock import span
 from sojourn.engine.refusal import Caveat
 
 
@@ -13,8 +14,8 @@ def call_warnings(queues: Iterable[Mapping[str, Any]], unit: float) -> Iterator[
         if stalled_for := queue.get("stalled_for"):
             yield Caveat(
                 "station_stalled",
-                f"Callers have waited in {place} for {stalled_for * unit / 60:,.0f} min, and no "
-                "agent has answered. A forecast holds only if answering resumes now.",
+                f"Callers have waited in {place} for {span(stalled_for * unit)}, and no agent has "
+                "answered. A forecast holds only if answering resumes now.",
             )
         if count := queue.get("set_aside"):
             yield Caveat(
