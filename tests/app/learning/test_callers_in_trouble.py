@@ -102,6 +102,9 @@ def test_a_followed_site_keeps_the_callers_of_a_long_bad_day(tmp_path, model):
     rush = [(time - 20, time, time + 100) for time in range(100, 6 * HOUR, 100)]
     stall = [(time, None, time + 90) for time in range(6 * HOUR, 12 * HOUR, 100)]
     (log := tmp_path / "calls.csv").write_text(text_of([FIRST, (10, None, None), *rush, *stall]))
-    state = Followed(log, model).state(12 * HOUR)
+    state = (site := Followed(log, model)).state(12 * HOUR)
     own = state["queues"][0] if "queues" in state else state
     assert (own["set_aside"], own["stalled_for"]) == (1, 90 * len(stall))
+    status = site.site.view.following(site.now)
+    assert (status.status, status.queues[0].stalled) == ("doubtful", True)
+    assert codes(status) == ["station_stalled", "orders_set_aside"]

@@ -195,7 +195,9 @@ def _queues(live: Document) -> Iterator[Queue]:
     for queue in live.get("queues", ()):
         waiting = queue.get("waiting", 0)
         count = len(waiting) if isinstance(waiting, list) else waiting
-        yield Queue(name=queue["name"], waiting=count, in_service=talking[queue["name"]])
+        name, stalled = queue["name"], "stalled_for" in queue
+        yield Queue(name=name, waiting=count, in_service=talking[name], stalled=stalled)
     if "ahead" in live:
         calls = len(live["in_service"]) if "in_service" in live else None
-        yield Queue(name="callers", waiting=live["ahead"], in_service=calls)
+        stalled = "stalled_for" in live
+        yield Queue(name="callers", waiting=live["ahead"], in_service=calls, stalled=stalled)
