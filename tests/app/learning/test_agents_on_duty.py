@@ -100,13 +100,10 @@ def to_table(folder, text, step):
 
 @either
 @pytest.mark.parametrize("write", [to_file, to_table])
-def test_a_followed_site_remembers_a_pause_of_yesterday(tmp_path, model, write):
+def test_a_followed_site_has_the_state_of_the_whole_log(tmp_path, model, write):
     truth, start = simulated(1, model is CENTRE, 50), 40 * HOUR
-    # This agent is logged in all along, and would be taken for one who may answer.
-    old = lines("0|NONE|help|PJSIP/9|PAUSE|", "1|1.9|help|PJSIP/8|ADDMEMBER|PAUSED")
-    old += lines(f"{start}|1.8|NONE|9|AGENTLOGIN|", f"{start}|1.7|NONE|8|AGENTLOGIN|")
-    site = Followed(write(tmp_path, old + truth.text(end=start + 1), 0), model)
-    whole = LiveState(model_of(model), read(old + truth.text()))
+    site = Followed(write(tmp_path, truth.text(end=start + 1), 0), model)
+    whole = LiveState(model_of(model), read(truth.text()))
     for step, time in enumerate(range(start + 1, 50 * HOUR - 3000, 3000)):
         state = site.state(time - 1)
         assert state == whole.at(OPENING + time)
@@ -222,6 +219,27 @@ def test_a_backtest_reports_the_callers_who_got_no_estimate(tmp_path):
     options = ["--from", "2026-03-03T20:00", "--workers", "1"]
     result = CliRunner().invoke(cli, ["backtest", str(path), *options])
     assert f"refused {alone} forecasts" in " ".join(result.output.split())
+
+
+@pytest.mark.parametrize("write", [to_file, to_table])
+@pytest.mark.parametrize(
+    ("model", "queue", "yesterday"),
+    [
+        (ONE_QUEUE, "help", [of("PJSIP/9", "PAUSE"), of("9", "AGENTLOGOFF", queue="NONE")]),
+        (CENTRE, "sales", [of("PJSIP/1", "PAUSE", queue="sales")]),
+    ],
+)
+def test_a_followed_site_remembers_who_left_yesterday(tmp_path, write, model, queue, yesterday):
+    calls = (event for time in range(200, 40 * HOUR, 300) for event in call(time, "PJSIP/1"))
+    # One queue's rows are kept from the last caller who had to wait for an agent.
+    queued = call(200 + 39 * HOUR + 61, "PJSIP/1", ring=30)
+    site = Followed(write(tmp_path, lines(*yesterday, *calls, *queued), 0), model)
+    site.refreshed(now := 40 * HOUR)
+    write(tmp_path, lines(of("PJSIP/9", "UNPAUSE", now + 5)), 2)
+    request = whole_request(model_of(model), site.state(now + 5))
+    # Only the agent who answers is at work, and not in sales.
+    assert servers(request, queue) == (queue == "help")
+    assert len(site.site.view.known.rows.current) < 600
 
 
 def test_interfaces_that_match_no_member_are_noted():
