@@ -103,6 +103,8 @@ def _log_of(
     if not is_part:
         refuse_if_mostly_unusable(rows, unreadable)
     events, ids = to_events(rows, stations, servers, ids, details)
+    if layout.names_delays_by_end:
+        events = replace(events, named_by_end=events.delays)
     if duty is not None:
         events = with_duty(events, duty)
     if lines is not None:

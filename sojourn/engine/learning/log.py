@@ -46,6 +46,9 @@ class EventLog:
 
     An arrival that was not written is taken from the order's previous end. Such a row appeared in
     the log only later, and `appeared` says when.
+
+    The delays in `named_by_end` are known only by their completions. Until one of those rows ends,
+    a live reading can only guess its station, or that there is such a row at all.
     """
 
     stations: tuple[str, ...]
@@ -64,6 +67,7 @@ class EventLog:
     appeared: Floats | None = None
     server_names: Names = ()
     duty: Duty | None = None
+    named_by_end: frozenset[int] = frozenset()
 
     def __len__(self) -> int:
         return self.arrived.size
@@ -74,13 +78,14 @@ class EventLog:
         if self.appeared is not None:
             rows = self.appeared < moment
         begun = self.started[rows] < moment
-        return replace(
+        known = replace(
             self.only(rows),
             server=np.where(begun, self.server[rows], NO_SERVER),
             started=np.where(begun, self.started[rows], np.nan),
             ended=np.where(self.ended[rows] < moment, self.ended[rows], np.nan),
             duty=self.duty and self.duty.only(self.duty.time < moment),
         )
+        return known._guessed_again() if self.named_by_end else known
 
     def at_station(self, code: int) -> "EventLog":
         """That station's rows alone."""
@@ -100,6 +105,43 @@ class EventLog:
         """Those of these rows that have started."""
         rows = rows[~np.isnan(self.started[rows])]
         return rows[np.argsort(self.started[rows], kind="stable")]
+
+    @cached_property
+    def is_named_by_end(self) -> Flags:
+        return np.isin(self.station, [*self.named_by_end])
+
+    def _guessed_again(self) -> "EventLog":
+        """Put each order under way where orders have most often gone next, by the ended rows."""
+        log = self.only(~(self.is_named_by_end & np.isnan(self.ended)) | self.is_first)
+        station, is_open = log.station.copy(), np.isnan(log.ended)
+        for usual in commonest(station[log.is_first & ~is_open])[:1]:
+            station[log.is_named_by_end & is_open] = usual
+        rows, has_next, guesses = [np.arange(len(log))], log.next_row != NO_ROW, [station]
+        for code in np.unique(log.station[has_next]).tolist():
+            here = (log.station == code) & ~is_open
+            moved = np.flatnonzero(here & has_next)
+            lasts = np.flatnonzero(here & ~has_next & ~log.abandoned)
+            following, onward = log.next_row[moved], moved.size / max(here.sum(), 1)
+            if (
+                onward > 0.5
+                and (usual := commonest(log.station[following])[0]) in self.named_by_end
+            ):
+                longest = np.nan_to_num(log.ended - log.arrived)[following].max()
+                is_recent = log.ended[lasts] >= log.ended[moved].max() - longest
+                rows.append(lasts[is_recent | (onward > 0.9)])
+                guesses.append(np.full(rows[-1].size, usual))
+        every = np.concatenate(rows)
+        is_new, whole = np.arange(every.size) >= len(log), log.only(every)
+        began = np.where(is_new, whole.ended, whole.arrived)
+        return replace(
+            whole,
+            station=np.concatenate(guesses),
+            server=np.where(is_new, NO_SERVER, whole.server),
+            arrived=began,
+            started=np.where(is_new, began, whole.started),
+            ended=np.where(is_new, np.nan, whole.ended),
+            appeared=None if whole.appeared is None else np.maximum(whole.appeared, began),
+        ).only(np.lexsort((whole.order, began)))
 
     @property
     def written(self) -> Floats:

@@ -8,7 +8,10 @@ import pytest
 
 from sojourn.app.learning.backtest.plan import plan_backtest
 from sojourn.app.learning.backtest.run import run_backtest
+from sojourn.app.learning.fit.floor import best_structure
 from sojourn.app.learning.fit.options import FitOptions
+from sojourn.app.learning.state import LiveState
+from sojourn.app.models.file import model_of
 from sojourn.engine.learning.backtest.scores import LEVELS
 from tests.call_logs import Centre, Queue
 from tests.logs import HOUR, OPENING, as_csv, calls, line, poisson, read, served
@@ -103,3 +106,37 @@ def test_promises_are_kept_on_a_simulated_call_queue():
     rules = [result.forecasts(name) for name in ("asterisk", "last", "formula", "history")]
     trees = result.forecasts("trees").crps(actual)
     assert ours.crps(actual) < trees < 0.9 * min(rule.crps(actual) for rule in rules)
+
+
+def completions(hours):
+    """Statuses with one time each. Each step has a slow way too, and some orders just stop."""
+    generator, events = np.random.default_rng(1), []
+    for order, time in poisson(hours * 60, 60):
+        events.append((time, order, "placed"))
+        for ways in (("paid", "invoiced"), ("picked", "ordered in"), ("sent", "collected")):
+            is_slow = int(generator.random() < 0.3)
+            time += generator.exponential(1_200 if is_slow else 300)
+            events.append((time, order, ways[is_slow]))
+            if generator.random() < 0.1:
+                break
+    return sorted(events)
+
+
+def status_log(events):
+    rows = (f"{order},{name},{int(OPENING + time)}" for time, order, name in events)
+    return read("\n".join(("order,status,time", *rows)))
+
+
+def test_a_log_of_completions_does_not_tell_a_replay_what_comes_next():
+    events = completions(8)
+    whole = status_log(events)
+    model = model_of(best_structure(whole, whole.events.latest, None).model)
+    replay = LiveState(model, whole)
+    for hour in (4, 5.5, 7):
+        live = status_log([each for each in events if each[0] < hour * HOUR])
+        state = replay.at(now := OPENING + hour * HOUR)
+        assert len(state["orders"]) > 10
+        assert state == LiveState(model, live).at(now)
+        # What a backtest fits is the same too.
+        known, read_then = whole.events.before(now), live.events
+        assert np.bincount(known.station).tolist() == np.bincount(read_then.station).tolist()

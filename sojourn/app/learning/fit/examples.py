@@ -96,7 +96,7 @@ class Past:
     def _without_stalls(self, rows: Ints) -> Ints:
         """How long a stall happened to last says nothing of the floor's usual work."""
         history, moments = self._replay.live.history, self._log.arrived[rows].tolist()
-        return rows[np.array([not history.at(now).stalls for now in moments], bool)]
+        return np.compress([not history.at(now).stalls for now in moments], rows)
 
     def new_orders(self, advance: Advance) -> Examples:
         """Forecast each chosen order as it came. If many are refused, that Refusal is raised."""

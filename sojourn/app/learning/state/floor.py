@@ -91,7 +91,7 @@ class LiveFloor:
 
         Where there are only delays the other orders make no difference, and are left out.
         """
-        now, station = float(self._log.events.arrived[row]), int(self._table.station[row])
+        now, station = float(self._log.events.arrived[row]), int(self._table.open_at[row])
         is_alone = all(each.unlimited for each in self._site.stations)
         live = self._live(now, self.history.at(now, row), is_alone=is_alone)
         if station == UNKNOWN:
@@ -165,11 +165,9 @@ class LiveFloor:
         orders = self._described(rows, [{"id": name} for name in self._ids(found)[: rows.size]])
         waits: dict[int, float] = {}
         for_wave = np.zeros(rows.size, bool)
-        for index, station in enumerate(self.request.stations):
-            if station.waves:
-                for_wave[places == index] = (
-                    self._next_waves(station.waves, came[places == index]) >= now
-                )
+        for index, waves in enumerate(each.waves for each in self.request.stations):
+            if waves:
+                for_wave[places == index] = self._next_waves(waves, came[places == index]) >= now
         columns = rows, places, serving, ages.round(6), for_wave
         for order, row, index, in_service, age, is_held in zip(
             orders, *(column.tolist() for column in columns), strict=True

@@ -35,6 +35,7 @@ class Layout(ABC):
     name: ClassVar[str]
     description: ClassVar[str]
     ids_change: ClassVar[bool] = False  # so that an order's rows cannot all be told by their id
+    names_delays_by_end: ClassVar[bool] = True  # and not as an order enters them
 
     def __init__(self, columns: Mapping[str, Column], times: Sequence[str]) -> None:
         self.columns = dict(columns)

@@ -101,7 +101,9 @@ def spans_between(rows: pl.DataFrame, habits: Habits) -> pl.DataFrame:
         likeliest=pl.col("then").drop_nulls().mode().min(),
         longest=pl.col("span").max(),
     )
-    lasts = events.with_columns(age=_TIME.max() - _TIME).filter(pl.col("then").is_null())
+    # In a stoppage all are old, so an age counts only up to the newest order that has gone on.
+    newest = _TIME.filter(pl.col("then").is_not_null()).max().over("station")
+    lasts = events.with_columns(age=(newest - _TIME).fill_null(0)).filter(pl.col("then").is_null())
     lasts = lasts.join(habits.by_station("sequels", sequels), on="station")
     onward, recent = pl.col("onward"), pl.col("age") <= pl.col("longest")
     under_way = (onward > 0.9) | ((onward > 0.5) & recent)

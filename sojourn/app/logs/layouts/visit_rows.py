@@ -17,6 +17,7 @@ from sojourn.engine.refusal import Caveat
 class VisitRows(Layout):
     name = "visits"
     description = "One row for each visit to a station."
+    names_delays_by_end = False
 
     @classmethod
     def recognise(cls, table: Table) -> Self | None:

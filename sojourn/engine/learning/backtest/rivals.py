@@ -1,5 +1,7 @@
 """What a user could have had without a model of the site. Each sees only the past."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sojourn.engine.arrays import Floats, Ints
@@ -65,6 +67,10 @@ def _features(
     log: EventLog, outcomes: Outcomes, hours: Hours, rows: Ints, start: float
 ) -> tuple[Floats, np.ndarray]:
     now = log.arrived[rows]
+    # Which of these delays an open order is in cannot be seen live, so they count as one.
+    log = replace(
+        log, station=np.where(log.is_named_by_end, min(log.named_by_end, default=0), log.station)
+    )
     walls, totals = hours.walls(now), np.append(0.0, np.cumsum(outcomes.durations))
     known = outcomes.known_before(now)
     numbers = [walls % DAY / HOUR, walls % WEEK // DAY]

@@ -160,7 +160,7 @@ class FloorHistory:
 
     def _whereabouts(self, rows: Ints, serving: Flags, moving: Flags, now: float) -> Whereabouts:
         log, table, work, worked = self.log, self.table, self.table.work, self.table.worked(now)
-        stations = np.where(moving, table.onward[rows], table.station[rows])
+        stations = np.where(moving, table.onward[rows], table.open_at[rows])
         began = np.select(
             [serving, moving], [work.started[rows], work.ended[rows]], work.arrived[rows]
         )
@@ -264,19 +264,16 @@ class FloorHistory:
         overdue = np.fmax(table.last_wait, table.last_service)
         unclosed = np.fmin(table.work.ended, np.maximum(overdue, worked(table.superseded)))
         moving = np.where(table.onward == UNKNOWN, -inf, worked(table.next_shown))
-        for index in table.sources:
+        for index, flow in self._flows.items():
             # An order that may have left has done so once a long run of later ones has gone on.
-            rows = np.flatnonzero(table.may_leave & np.isin(table.onward, self._ways_into(index)))
-            starts = log.in_start_order(self._visits[index]) if rows.size else rows
-            if starts.size:
+            ways = [way for way in self._ways_into(index) if way == index or way not in self._flows]
+            rows = np.flatnonzero(table.may_leave & np.isin(table.onward, ways))
+            if rows.size and flow.moved.size:
                 oldest = minimum_filter1d(
-                    log.came_from[starts],
-                    RECENT_STARTS,
-                    mode="nearest",
-                    origin=(RECENT_STARTS - 1) // 2,
+                    flow.came, RECENT_STARTS, mode="nearest", origin=(RECENT_STARTS - 1) // 2
                 )
                 passed = np.maximum.accumulate(oldest).searchsorted(log.ended[rows], "right")
-                gone = np.append(table.work.started[starts], inf)[passed]
+                gone = worked(np.append(flow.moved, inf)[passed])
                 moving[rows] = np.minimum(moving[rows], np.fmax(gone, table.last_move[rows]))
         return np.asarray(np.maximum(unclosed, np.where(np.isnan(log.ended), -inf, moving)))
 
@@ -287,8 +284,8 @@ class FloorHistory:
 
     def _ways_into(self, index: int) -> list[int]:
         """The station, and any delay that stands before it."""
-        delay = self.table.sources[index].delay
-        return [index] if delay is None else [index, delay]
+        source = self.table.sources.get(index)
+        return [index] if not source or source.delay is None else [index, source.delay]
 
     def _mean(self, index: int) -> float:
         return self.site.stations[index].service.mean

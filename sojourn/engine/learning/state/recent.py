@@ -40,7 +40,10 @@ class RecentHistory:
         rows = np.flatnonzero(is_done & is_single[table.station])
         rows = rows[work.ended[rows] <= table.last_service[rows]]
         self._jobs = rows = rows[np.argsort(log.ended[rows], kind="stable")]
-        self._jobs_ended, self._expected = log.ended[rows], table.mean_services(rows)
+        self._jobs_ended, self._expected = (
+            log.ended[rows],
+            table.mean_services(rows, table.station[rows]),
+        )
 
     def at(self, now: float, open_rows: Ints) -> Recent:
         exits, jobs = self._counts(now)

@@ -49,9 +49,10 @@ class Source:
 class FloorRows:
     """Each array has an entry for each row. Times are on the clock, unless they say otherwise.
 
-    A row is in the log from `shown` on. It has `ended` once it says so, or its server has started
-    another job. It is `superseded` once its order has come to another station. Its order then goes
-    `onward`, or to UNKNOWN if it leaves, and may have left instead where `may_leave` is set.
+    A row is in the log from `shown` on, and seems to be at `open_at` until it ends. It has `ended`
+    once it says so, or its server has started another job. It is `superseded` once its order has
+    come to another station. After its end the order goes `onward`, which is UNKNOWN if it leaves.
+    Where `may_leave` is set, it may have done either.
 
     `last_wait`, `last_service` and `last_move` are the working times at which it becomes overdue.
     """
@@ -67,8 +68,13 @@ class FloorRows:
         self.last_wait, self.last_service = work.arrived + WEEK, work.started + WEEK
         self.last_move = work.ended.copy()
         for index, source in sources.items():
-            self._read_station(index, source)
-        self.shown = log.written
+            self.station[log.station == source.code] = index
+        is_unnamed, entry = log.is_named_by_end, max(site.entries, key=site.entries.__getitem__)
+        self.open_at = np.where(is_unnamed & log.is_first, entry, self.station)
+        self.shown = np.where(is_unnamed & ~log.is_first, self.ended, log.written)
+        for index, source in sources.items():
+            self._read_limits(index, source.rules)
+            self._read_routes(index, source.rules)
         self.next_shown = np.where(log.next_row == NO_ROW, inf, self.shown[log.next_row])
         later = _later_rows(log)
         self.superseded = np.where(later == NO_ROW, inf, self.shown[later])
@@ -79,8 +85,8 @@ class FloorRows:
     def released(self, index: int, came: Floats) -> Floats:
         return self.sources[index].released(came) if index in self.sources else came
 
-    def mean_services(self, rows: Ints) -> Floats:
-        """For rows at known stations, each served by itself."""
+    def mean_services(self, rows: Ints, stations: Ints | int) -> Floats:
+        """For these rows at these stations, each served by itself."""
         site = self.site
         names = [*(each.name for each in site.all_classes), ""]
         means = np.array([[s.service_for(name).mean for name in names] for s in site.stations])
@@ -89,7 +95,7 @@ class FloorRows:
         sizes = usual[self.classes[rows]]
         if self.log.size is not None:
             sizes = np.where(np.isnan(self.log.size[rows]), sizes, self.log.size[rows])
-        stations, per_unit = self.station[rows], np.array([s.per_unit for s in site.stations])
+        per_unit = np.array([s.per_unit for s in site.stations])
         return np.asarray(means[stations, self.classes[rows]] + per_unit[stations] * sizes)
 
     def ranks(self, index: int, rows: Ints) -> Floats:
@@ -105,12 +111,11 @@ class FloorRows:
         own = usual if self.log.deadline is None else self.log.deadline[rows]
         return np.where(np.isnan(own), usual, own)
 
-    def _read_station(self, index: int, source: Source) -> None:
-        log, work, rules, station = self.log, self.work, source.rules, self.site.stations[index]
-        rows = np.flatnonzero(log.station == source.code)
-        self.station[rows] = index
+    def _read_limits(self, index: int, rules: RowRules) -> None:
+        log, work, station = self.log, self.work, self.site.stations[index]
+        rows = np.flatnonzero(self.open_at == index)
         self.last_wait[rows] = work.arrived[rows] + rules.longest_wait
-        means = self.mean_services(rows)
+        means = self.mean_services(rows, index)
         if rules.longest_job is None:
             longest = _USUAL_MEANS * means * (station.batch.most if station.batch else 1)
         else:
@@ -119,15 +124,29 @@ class FloorRows:
         if rules.one_job_each and not station.batch:
             named = rows[log.server[rows] != NO_SERVER]
             self.ended[named] = np.minimum(self.ended[named], log.server_resumed[named])
+
+    def _read_routes(self, index: int, rules: RowRules) -> None:
+        rows = np.flatnonzero((self.station == index) & ~np.isnan(self.log.started))
         for number in np.unique(self.classes[rows]).tolist():
             routing = self.site.routing if number == UNKNOWN else self.site.class_routings[number]
             onward, leaving = routing.onward[index], routing.leaving[index]
-            lag = _gone_after(rules.moves, leaving)
+            if not onward:
+                continue
+            likeliest = max(onward, key=onward.__getitem__)
+            lag = _gone_after(self._completions_of(likeliest) or rules.moves, leaving)
             # Where a next row always shows at once, an order that has none has left.
-            if onward and (lag or not leaving):
-                own = rows[(self.classes[rows] == number) & ~np.isnan(log.started[rows])]
-                self.onward[own], self.may_leave[own] = max(onward, key=onward.__getitem__), leaving
+            if lag or not leaving:
+                own = rows[self.classes[rows] == number]
+                self.onward[own], self.may_leave[own] = likeliest, leaving
                 self.last_move[own] += lag
+
+    def _completions_of(self, index: int) -> list[float]:
+        """If this station's rows show only as they end, the `moves` that lead to it."""
+        source = self.sources.get(index)
+        if not (source and source.code in self.log.named_by_end):
+            return []
+        times, staying = self.site.stations[index].service.knots()
+        return list(np.interp(np.minimum(MOVE_LEVELS, MOVE_LEVELS[-2]), 1 - staying, times))
 
 
 def _gone_after(moves: Sequence[float], leaving: float) -> float:
