@@ -24,6 +24,7 @@ TABLES = (
     "steady.calls",
     "learning",
     "floors",
+    "bad_days",
     "following",
     "layouts",
     "load",

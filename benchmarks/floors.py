@@ -40,6 +40,7 @@ LOGS = {
         81.7,
     ),
     "academic": ("--from 2016-04-18 --until 2016-05-30 --refit-every 7", "h", 157.0),
+    "bpic12": ("--from 2012-01-30 --until 2012-02-13 --refit-every 7", "h", 128.1),
 }
 SECONDS = {"s": 1, "min": 60, "h": 3600}
 
@@ -140,9 +141,10 @@ def _backtest(name: str, log: Path) -> Iterator[Row]:
     )
     yield Row(f"{name}: `{options}`", measured, f"{most} {unit}", judged / SECONDS[unit] <= most)
     kept = {row: float(cells[3].split("%")[0]) for row, cells in table.items() if "±" in cells[3]}
-    whole, under_way = kept.pop("All"), kept.pop("Under way")
+    whole, busiest, under_way = map(kept.pop, ("All", "Busiest tenth", "Under way"))
     lowest = min(kept.values(), default=whole)
-    measured = f"{whole}%; lowest class or band {lowest}%; under way {under_way}%"
+    measured = f"{whole}%; lowest class or band {lowest}%; busiest tenth {busiest}%"
+    measured += f"; under way {under_way}%"
     yield Row(
         "… 90% promises kept", measured, "86 to 94%; each 86%", 86 <= whole <= 94 and lowest >= 86
     )

@@ -35,7 +35,7 @@ class Site:
         self.entry = entry or {next(iter(stations)): 1}
         self.random, self.agenda, self.ticket = np.random.default_rng(seed), [], count()
         self.queues, self.held, self.busy = defaultdict(list), defaultdict(list), defaultdict(set)
-        self.rows, self.now = [], 0.0
+        self.rows, self.now, self.stopped, self.extra = [], 0.0, set(), count(10**6)
 
     def log(self, days, *, without=()):
         """As it stands after so many days. `without` names columns to leave empty."""
@@ -54,6 +54,31 @@ class Site:
             if not self.agenda or self.agenda[0][0] > self.now:
                 self.dispatch()
         return "\n".join([HEADER, *(_line(row, without) for row in self.rows)])
+
+    def stop(self, name, start, end):
+        """Nothing starts at this station in between. Work in hand is finished."""
+        self.at(start, self.stopped.add, name)
+        self.at(end, self.stopped.discard, name)
+
+    def rush(self, time, orders):
+        for _ in range(orders):
+            self.at(time, self.arrive, next(self.extra))
+
+    def drop(self, time, name, orders, *, cancelled=False):
+        """The newest orders leave this queue. Unless they are cancelled, their rows stay open."""
+
+        def leave():
+            queue = self.queues[name]
+            queue.sort(key=lambda row: row["arrived"])
+            for row in [queue.pop() for _ in range(min(orders, len(queue)))]:
+                row |= {"ended": self.now} if cancelled else {"is_lost": True}
+
+        self.at(time, leave)
+
+    def lose(self, time, orders):
+        """Orders that are written to the log, and that nobody ever sees."""
+        self.rush(time, orders)
+        self.drop(time, next(iter(self.entry)), orders)
 
     def at(self, time, action, *arguments):
         heapq.heappush(self.agenda, (time, next(self.ticket), action, arguments))
@@ -99,7 +124,7 @@ class Site:
                 self.start(taken, name, team, server)
 
     def is_ready(self, name):
-        queue, station = self.queues[name], self.stations[name]
+        queue, station = name not in self.stopped and self.queues[name], self.stations[name]
         waited = queue and self.now - min(row["arrived"] for row in queue) + 1e-9
         return queue and (
             len(queue) >= station.get("least", 1) or waited >= station["longest_wait"]
@@ -138,6 +163,24 @@ def _line(row, without):
 
 def by_day(rate, by_night=0.2):
     return lambda time: rate * (1 if 8 <= time % DAY / 60 < 17 else by_night)
+
+
+def line(seed=1):
+    """Pick and then pack, with express orders, from 06:00 to 22:00 but for lunch."""
+
+    def people(count):
+        return shift(range(7), 6, 13, count) + shift(range(7), 13.5, 22, count)
+
+    return Site(
+        {"pick": {"mean": 6, "next": {"pack": 1}}, "pack": {"mean": 3}},
+        {"picker": (["pick"], people(5)), "packer": (["pack"], people(3))},
+        {
+            "standard": {"share": 0.8, "due": DAY},
+            "express": {"share": 0.2, "priority": 1, "due": 120},
+        },
+        by_day(0.6, 0.1),
+        seed=seed,
+    )
 
 
 def shop(seed=1):

@@ -9,7 +9,7 @@ from sojourn.app.schema.calendar import Calendar
 from sojourn.app.time.clock import Clock
 from sojourn.app.time.timeline import HORIZON_YEARS, Timeline
 from sojourn.app.time.zones import zone_named
-from sojourn.engine.arrays import Floats
+from sojourn.engine.arrays import Flags, Floats
 from sojourn.engine.laws.distribution import Distribution
 from sojourn.engine.learning.hours import HOUR, Hours
 from sojourn.engine.learning.log import EventLog
@@ -22,10 +22,18 @@ _HALF_HOUR = HOUR // 2
 class SiteHours(Hours):
     """The site's days and hours. Working time is counted from just before the log's first row.
 
-    With no calendar, working time is the same as clock time.
+    With no calendar, working time is the same as clock time. If the calendar was learned, it has
+    `open_slots`: a flag for each slot of the week.
     """
 
-    def __init__(self, log: EventLog, zone: tzinfo, calendar: Calendar | None) -> None:
+    def __init__(
+        self,
+        log: EventLog,
+        zone: tzinfo,
+        calendar: Calendar | None,
+        open_slots: Flags | bool = True,
+    ) -> None:
+        self.open_slots = open_slots
         self.zone, self.calendar = (
             zone_named(calendar.timezone) if calendar else _named(zone),
             calendar,

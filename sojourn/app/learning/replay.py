@@ -99,7 +99,7 @@ def as_request(schema: type[Request], live: Document, model: StoredModel) -> Req
     try:
         return validated(schema, Merged.of(live, model).document)
     except Problem as problem:
-        raise Refusal(problem.details.detail) from None
+        raise Refusal(problem.details.errors[0].detail) from None
 
 
 @contextmanager

@@ -71,6 +71,11 @@ class Arrivals(Schema):
     weekly: WeeklyRates | None = Field(
         None, description="24 hourly rates for each day, in the request's `timezone`."
     )
+    while_closed: bool = Field(
+        False,
+        description="Whether the `weekly` rates go on while the `calendar` is closed. Those orders "
+        "are there when it next opens.",
+    )
     entry: dict[Name, Probability] | None = Field(
         None,
         max_length=limits.MAX_STATIONS,
@@ -81,6 +86,8 @@ class Arrivals(Schema):
     def _has_a_rate(self) -> Self:
         if self.rate is None and self.weekly is None:
             raise Refusal("This field is required: give 'rate', or 'weekly' rates.", "rate")
+        if self.while_closed and not self.weekly:
+            raise Refusal("This goes with 'weekly' rates. Give those, or drop it.", "while_closed")
         return self
 
     def gaps(self) -> Law | None:

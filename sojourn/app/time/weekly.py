@@ -75,6 +75,29 @@ class Weekly:
         return seconds, [value for _, value in walls]
 
 
+class RatesByTheClock(Weekly):
+    """Rates that go on while the site is closed. Those orders come in its first minute open."""
+
+    def changes(self, until: float) -> Sequence[Change]:
+        usual, unit = super().changes(until), SECONDS_IN[self.clock.unit]
+        reach = _on_the_clock(self.timeline, until)
+        if not (pauses := self.timeline.pauses(reach)):
+            return usual
+        opens, closed = np.transpose(pauses)
+        seconds, rates = self._around_now(max(reach, opens[-1] + closed[-1]) * unit)
+        edges = np.divide(seconds, unit)
+        totals = np.append(0.0, np.cumsum(np.diff(edges) * rates[:-1]))
+        before, after = (
+            np.interp(opens + each, edges, totals) for each in (np.append(0.0, closed[:-1]), closed)
+        )
+        minute, (times, values) = 60 / unit, np.transpose(usual)
+        moments = np.unique(np.concatenate((times, opens, opens + minute)))
+        waiting = np.append(0.0, np.cumsum(after - before))
+        begun, over = (waiting[(opens + lag).searchsorted(moments, "right")] for lag in (0, minute))
+        rates_then = values[times.searchsorted(moments, "right") - 1] + (begun - over) / minute
+        return list(zip(moments.tolist(), rates_then.tolist(), strict=True))
+
+
 @dataclass(frozen=True, eq=False)
 class ClosedHours:
     """The calendar's closed time that has passed by each working time."""

@@ -190,3 +190,45 @@ def test_a_rare_station_does_not_make_queues_of_a_floor_where_nobody_waits():
     picked = served(poisson(150, 500), "pick", 30, 1_200)
     rows = picked + served(onward(picked)[:5], "check", 30, 60)
     assert [each["servers"] for each in structure(as_csv(rows))["stations"]] == ["unlimited"] * 2
+
+
+def test_orders_that_come_while_work_pauses_keep_their_true_rates():
+    def worked(time):
+        day, seconds = divmod(time, 24 * HOUR)
+        return day * 8 * HOUR + min(max(seconds - 9 * HOUR, 0), 8 * HOUR)
+
+    def on_the_clock(work):
+        day, seconds = divmod(work, 8 * HOUR)
+        return day * 24 * HOUR + 9 * HOUR + seconds
+
+    came = dict(poisson(2_000, 900))
+    rows = served(
+        [(order, worked(time) + order * 1e-6) for order, time in came.items()], "pick", 5, 1_200
+    )
+    rows = [
+        row._replace(
+            arrived=came[row.id], started=on_the_clock(row.started), ended=on_the_clock(row.ended)
+        )
+        for row in rows
+    ]
+    model = structure(as_csv(rows))
+    assert model["calendar"]["hours"]["tue"] == [["09:00", "17:00"]]
+    rates = [3600 * rate for day in model["arrivals"]["weekly"].values() for rate in day]
+    assert (len(rates), model["arrivals"]["while_closed"]) == (168, True)
+    assert 2.5 < min(rates) < max(rates) < 5.5  # the truth is 4
+
+
+def test_orders_that_are_held_through_the_night_bring_no_calendar():
+    site = site_logs.line()
+    site.stations = {"hold": {"mean": 1, "next": {"pick": 1}}} | site.stations
+    site.entry, end = {"hold": 1}, site.end
+
+    def end_once_open(rows, team, server):
+        closed_for = (6 * 60 - site.now) % site_logs.DAY * (not 6 <= site.now / 60 % 24 < 22)
+        site.at(site.now + closed_for * (team is None), end, rows, team, server)
+
+    site.end = end_once_open
+    model = structure(site.log(15))
+    assert "calendar" not in model
+    assert "'pack' has 3 at work, between 06:00 and 22:00 (UTC)." in findings(model)
+    assert max(model["arrivals"]["weekly"]["wed"][:8]) < 0.002  # the truth is 0.001

@@ -41,6 +41,15 @@ class Backtest:
     def forecasts(self, forecaster: Forecaster) -> Forecasts:
         return Forecasts.joined([period.forecasts[forecaster] for period in self.periods])
 
+    def busiest(self) -> Flags:
+        """The tenth of the scored arrivals that found the most others still open or waiting."""
+        log, outcomes = self.plan.log.events, self.plan.outcomes
+        now = log.arrived[self.rows]
+        came = np.sort(log.arrived[outcomes.rows]).searchsorted(now)
+        crowd = np.where(self.known, came - outcomes.known_before(now), -1)
+        count = max(round(self.known.sum() / 10), 1)
+        return np.isin(np.arange(now.size), np.argsort(-crowd, kind="stable")[:count])
+
     def by_class(self) -> dict[str, Flags]:
         """The scored arrivals of each of the commonest classes."""
         classes = self.plan.log.events.classes

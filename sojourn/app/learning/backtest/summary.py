@@ -50,7 +50,8 @@ def groups(backtest: Backtest) -> Table:
     """Sojourn's promises to each kind of order, with two standard errors of each share."""
     ours = backtest.forecasts("sojourn")
     queues, classes = backtest.by_queue(), backtest.by_class()
-    kinds = {"All": backtest.known} | {f"queue {name}": each for name, each in queues.items()}
+    kinds = {"All": backtest.known, "Busiest tenth": backtest.busiest()}
+    kinds |= {f"queue {name}": each for name, each in queues.items()}
     kinds |= {f"class {name}": each for name, each in classes.items()}
     for (queue, here), (kind, those) in product(queues.items(), classes.items()):
         if _FEWEST_OF_BOTH <= np.sum(here & those) < here.sum():

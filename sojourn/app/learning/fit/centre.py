@@ -13,6 +13,7 @@ from sojourn.app.learning.centre_replay import CentreReplay, PastCaller
 from sojourn.app.learning.fit import documents
 from sojourn.app.learning.fit.centre_documents import centre_document
 from sojourn.app.learning.fit.examples import EXAMPLE_TOLERANCE, Advance, clocks_unseen
+from sojourn.app.learning.fit.limits import within_limits
 from sojourn.app.learning.hours import SiteHours
 from sojourn.app.learning.replay import only_if_quick
 from sojourn.app.models.overlay import Document
@@ -56,7 +57,7 @@ def learn_centre(
     log = replace(log, events=(events := in_window(log.events, until)))
     centre = fit_centre(events, until)
     model = documents.HEADER | {"timezone": SiteHours(events, log.zone, None).zone_name}
-    model |= centre_document(centre, events, least)
+    model = within_limits(model | centre_document(centre, events, least))
     advance(0.1)
     replay, waits = CentreReplay(model, log, for_learning=True), events.started - events.arrived
     outcomes = Outcomes.of_calls(events)

@@ -107,7 +107,11 @@ class FloorWriter:
             classes=[*map(self._class, self._classes, floor.classes)],
             stations=stations,
             crews=[
-                {"name": name, "stations": [self._names[c] for c in crew.stations], **_team(crew)}
+                {
+                    "name": name,
+                    "stations": [self._names[c] for c in crew.stations],
+                    **self._team(crew),
+                }
                 for name, crew in zip(crews, floor.crews, strict=True)
             ],
             arrivals=self._arrivals(),
@@ -118,7 +122,7 @@ class FloorWriter:
 
     def _stations(self, step: Step) -> list[Document]:
         name, routes = self._names[step.code], step.routes
-        people = _team(step.team) if step.people else {"servers": "unlimited"}
+        people = self._team(step.team) if step.people else {"servers": "unlimited"}
         station = {
             "name": name,
             **people,
@@ -138,6 +142,15 @@ class FloorWriter:
             return [station]
         delay = {"name": self._delays[step.code], "servers": "unlimited"}
         return [delay | self._work(step.before.work) | {"next": {name: 1.0}}, station]
+
+    def _team(self, team: TeamFit | None) -> Document:
+        if not (team and team.has_shifts):
+            return {"servers": min(int(team.head_counts[0]), MAX_SERVERS) if team else 0}
+        days: dict[tuple[str, str, int], list[str]] = {}
+        for day, start, end, servers in _runs(team.head_counts * self._hours.open_slots, SLOT):
+            days.setdefault((start, end, min(servers, MAX_SERVERS)), []).append(day)
+        shifts = [{"days": on, "from": a, "to": b, "servers": n} for (a, b, n), on in days.items()]
+        return {"shifts": shifts}
 
     def _work(self, work: Work) -> Document:
         own = {
@@ -167,17 +180,18 @@ class FloorWriter:
         )
 
     def _arrivals(self) -> Document:
-        floor, rates = self._floor, self._floor.weekly_rates
+        floor, pattern = self._floor, self._floor.weekly
         entry = {
             self._delays[step.code] if step.enters_by_delay else self._names[step.code]: share
             for step in floor.steps
             if (share := floor.entry.get(step.code))
         }
-        weekly = {} if rates is None else weekly_rates(rates)
+        weekly = weekly_rates(pattern.rates) if pattern else {}
         return given(
             rate=None if weekly else floor.arrival_rate,
             scv=floor.arrival_scv,
             weekly=weekly,
+            while_closed=(pattern and pattern.while_closed) or None,
             entry=entry if len(entry) > 1 else None,
         )
 
@@ -196,16 +210,6 @@ class FloorWriter:
         numbered = (model_name(f"{name} {n}" if n > 1 else name) for n in range(1, 1_000))
         self._taken.add(free := next(each for each in numbered if each not in self._taken))
         return free
-
-
-def _team(team: TeamFit | None) -> Document:
-    if not (team and team.has_shifts):
-        return {"servers": min(int(team.head_counts[0]), MAX_SERVERS) if team else 0}
-    days: dict[tuple[str, str, int], list[str]] = {}
-    for day, start, end, servers in _runs(team.head_counts, SLOT):
-        days.setdefault((start, end, min(servers, MAX_SERVERS)), []).append(day)
-    shifts = [{"days": on, "from": a, "to": b, "servers": n} for (a, b, n), on in days.items()]
-    return {"shifts": shifts}
 
 
 def _runs(week: Ints, step: int) -> list[tuple[str, str, str, int]]:

@@ -127,6 +127,8 @@ def _of_the_week(model: Document) -> Iterator[str]:
         rate, day, hour = max((r, d, h) for d in weekly for h, r in enumerate(weekly[d]))
         peak = f"{3600 * rate:.3g} an hour on {_DAY_NAMES[day]}days at {hour:02}:00"
         yield f"Orders come in a weekly pattern, with up to {peak}."
+    if model["arrivals"].get("while_closed"):
+        yield "Orders come while the site is closed too, and wait for it to open."
 
 
 def quoted(names: Sequence[str]) -> str:

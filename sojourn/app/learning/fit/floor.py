@@ -13,6 +13,7 @@ import numpy as np
 
 from sojourn.app.learning.fit import documents
 from sojourn.app.learning.fit.examples import Advance, Past
+from sojourn.app.learning.fit.limits import within_limits
 from sojourn.app.learning.hours import SiteHours
 from sojourn.app.learning.replay import Replay, only_if_quick
 from sojourn.app.models.overlay import Document
@@ -65,7 +66,7 @@ class Structure:
 
     @cached_property
     def replay(self) -> Replay:
-        return Replay(self.model, self._log, for_learning=True)
+        return Replay(within_limits(self.model), self._log, for_learning=True)
 
     @cached_property
     def past(self) -> Past:
@@ -142,7 +143,7 @@ def _hours(
         with suppress(Refusal):  # the log is longer than a calendar may be
             if is_open is not None:
                 learned = documents.calendar(is_open, hours.zone_name)
-                return SiteHours(events, log.zone, Calendar.model_validate(learned))
+                return SiteHours(events, log.zone, Calendar.model_validate(learned), is_open)
     return hours
 
 

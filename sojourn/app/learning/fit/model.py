@@ -10,6 +10,7 @@ from sojourn.app.learning.fit.examples import Advance
 from sojourn.app.learning.fit.findings import findings
 from sojourn.app.learning.fit.floor import learn_floor
 from sojourn.app.learning.fit.kind import Route, kind_of_site
+from sojourn.app.learning.fit.limits import within_limits
 from sojourn.app.learning.fit.plausibility import (
     check_calls,
     check_centre,
@@ -19,19 +20,17 @@ from sojourn.app.learning.fit.plausibility import (
 )
 from sojourn.app.learning.hours import SiteHours
 from sojourn.app.learning.words import LONGEST_NAME, model_name
-from sojourn.app.models.file import model_of
 from sojourn.app.models.overlay import Document
 from sojourn.app.models.units import rescaled
 from sojourn.app.routes.promise.schema import PromiseRequest
 from sojourn.app.routes.wait.schema import WaitRequest
 from sojourn.app.schema.calendar import Calendar
-from sojourn.app.schema.problems import Problem
 from sojourn.app.time.clock import SECONDS_IN, TimeUnit
 from sojourn.engine.learning.call_queue import learn_call_queue
 from sojourn.engine.learning.site.arrivals import fit_weekly_rates
 from sojourn.engine.learning.site.durations import LawFit, short
 from sojourn.engine.limits import MIN_MEAN
-from sojourn.engine.refusal import Caveat, Refusal
+from sojourn.engine.refusal import Caveat
 
 if TYPE_CHECKING:
     from sojourn.app.logs.read import Log
@@ -63,18 +62,7 @@ def fitted_model(
     else:
         model = _call_queue(log, until, least, caveats, hours)
     schema = PromiseRequest if kind == "floor" else WaitRequest
-    return _checked(dict(rescaled(model, schema, 1 / SECONDS_IN[unit])) | {"time_unit": unit})
-
-
-def _checked(model: Document) -> Document:
-    try:
-        model_of(model)
-    except Problem as problem:
-        raise Refusal(
-            f"In {model['time_unit']}, this log gives a model beyond the limits. Check its times, "
-            f"or try another time unit. {problem.details.detail}"
-        ) from None
-    return model
+    return within_limits(dict(rescaled(model, schema, 1 / SECONDS_IN[unit])) | {"time_unit": unit})
 
 
 def _call_queue(
@@ -85,7 +73,7 @@ def _call_queue(
     model = documents.HEADER | documents.call_queue(queue, least)
     model["arrivals"] = {"rate": queue.arrival_rate}
     if pattern := fit_weekly_rates(log.events.arrived, log.events.latest, hours):
-        model["arrivals"]["weekly"] = documents.weekly_rates(pattern[0])
+        model["arrivals"]["weekly"] = documents.weekly_rates(pattern.rates)
     if calibration := learned.calibration:
         model["calibration"] = documents.as_json(calibration) | {
             "as_of": log.moment(calibration.as_of)

@@ -82,11 +82,14 @@ class State:
     def last_moment_to_order(self, work: float) -> float:
         """The latest time on the clock at which the order still comes at this working time.
 
-        That is the next opening, unless a wave that it needs is released while the site is closed.
+        That is the next opening, unless a wave that it needs is released while the site is closed,
+        or other orders would come ahead of it.
         """
         latest = float(self.timeline.latest(work))
         if work < 0 or (earliest := float(self.timeline.elapsed(work))) >= latest:
             return latest
+        if self.request.arrivals and self.request.arrivals.while_closed:
+            return earliest
         waves = (self.stations[place.station].waves for place in self.floor.places)
         timetables = [each.times for each in waves if each and isinstance(each.times, Weekly)]
         return min((each.last_change(earliest, latest) for each in timetables), default=latest)

@@ -12,7 +12,7 @@ from sojourn.app.schema.arrivals import Arrivals
 from sojourn.app.schema.calendar import DAYS, seconds_into_day
 from sojourn.app.time.clock import DAY, Clock
 from sojourn.app.time.timeline import Timeline
-from sojourn.app.time.weekly import Weekly
+from sojourn.app.time.weekly import RatesByTheClock, Weekly
 from sojourn.app.time.zones import zone_named
 from sojourn.engine.floor.station import Waves
 from sojourn.engine.refusal import Refusal
@@ -70,7 +70,8 @@ class Timing:
         changes, rate = self._coming(dated, "changes"), arrivals.rate
         if not arrivals.weekly:
             return {"arrival_changes": ((0.0, 0.0), *changes) if dated and not rate else changes}
-        weekly = self._weekly(arrivals.weekly.steps(), "weekly")
+        kind = RatesByTheClock if arrivals.while_closed else Weekly
+        weekly = self._weekly(arrivals.weekly.steps(), "weekly", kind)
         # Changes that have begun and not ended override the weekly rates already.
         if changes and (last := self._last_past(dated)) is not None:
             changes = ((0.0, last if rate is None else rate), *changes)
@@ -82,13 +83,15 @@ class Timing:
         timed = ((self._clock.duration(at), value) for at, value in changes)
         return max((change for change in timed if change[0] < 0), default=(0.0, None))[1]
 
-    def _weekly(self, steps: Sequence[tuple[int, float]], field: str) -> Weekly:
+    def _weekly(
+        self, steps: Sequence[tuple[int, float]], field: str, kind: type[Weekly] = Weekly
+    ) -> Weekly:
         if self._zone is None:
             message = (
                 "Times of day need a time zone. Give 'timezone', such as \"Europe/Amsterdam\"."
             )
             raise Refusal(message, field)
-        return Weekly(steps, zone_named(self._zone), self._clock, self._timeline)
+        return kind(steps, zone_named(self._zone), self._clock, self._timeline)
 
     def _coming(self, changes: Dated, field: str) -> tuple[tuple[float, Any], ...]:
         """The coming changes, in working time.

@@ -1,5 +1,7 @@
 """How fast orders arrive: while the site is open, and in each hour of the week."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -11,6 +13,9 @@ from sojourn.engine.limits import MAX_MEAN, MAX_SCV, MIN_MEAN
 
 _BLOCK = 200
 _HOURS, _WEEKS = WEEK // HOUR, 5
+_STEP = 300
+_FEW_WHILE_CLOSED = 0.01  # of all orders: so few are left out of the rates
+_RUSH, _RUSH_ORDERS = 3, 50  # a rush is so many times the usual orders, and so many more
 _SHORTEST_CLOSING = 3 * 3600.0  # longer than a break or a lull, and shorter than a night
 
 
@@ -32,26 +37,44 @@ def fit_arrivals(log: EventLog, arrived: Floats, service: float) -> tuple[float,
     return rate, _spread(gaps)
 
 
-def fit_weekly_rates(arrived: Floats, until: float, hours: Hours) -> tuple[Floats, float] | None:
-    """The rate in each hour of the week, and the SCV of the gaps. None if the rate is steady.
+class WeeklyPattern(NamedTuple):
+    """The rate in each hour of the week, and the SCV of the gaps.
+
+    With `while_closed` the rates are by the clock, and otherwise by working time.
+    """
+
+    rates: Floats
+    scv: float
+    while_closed: bool
+
+
+def fit_weekly_rates(arrived: Floats, until: float, hours: Hours) -> WeeklyPattern | None:
+    """None if the rate is steady, and orders come only while the site is open.
 
     Each hour is drawn towards its day's total times its hour's share, as far as chance could have
-    moved it. Orders that come while a calendar is closed count in its next open hour.
+    moved it.
     """
     start = max(float(arrived[0]), until - _WEEKS * WEEK)
-    arrived, edges = arrived[arrived >= start], np.append(np.arange(start, until, HOUR / 12), until)
+    arrived = arrived[arrived >= start]
     if until - start < DAY or arrived.size < 10 * FEW:
         return None
-    worked = hours.worked(edges)
-    hour = (hours.walls(edges[:-1]) % WEEK // HOUR).astype(int)
-    span = np.minimum(worked[1:].searchsorted(hours.worked(arrived), side="right"), hour.size - 1)
-    counts, watched = (
-        np.bincount(hour[span], None, _HOURS),
-        np.bincount(hour, np.diff(worked), _HOURS),
+    edges = np.r_[start, np.arange(start // _STEP + 1, until / _STEP) * _STEP, until]
+    span = np.minimum(edges.searchsorted(arrived, side="right"), edges.size - 1) - 1
+    lengths, came = np.diff(hours.worked(edges)), np.bincount(span, None, edges.size - 1)
+    if while_closed := bool(came[lengths == 0].sum() > _FEW_WHILE_CLOSED * arrived.size):
+        lengths = np.diff(edges)
+    hour = (hours.walls(edges[:-1]) // HOUR).astype(int)
+    hour -= hour.min() // _HOURS * _HOURS
+    size = (hour.max() // _HOURS + 1) * _HOURS
+    counts, watched = _without_rushes(
+        np.bincount(hour, came * (lengths > 0), size).reshape(-1, _HOURS).astype(float),
+        np.bincount(hour, lengths, size).reshape(-1, _HOURS).astype(float),
     )
+    hour %= _HOURS
     seen, steady = watched > 0, watched * counts.sum() / watched.sum()
     excess = float(np.sum((counts - steady)[seen] ** 2 / steady[seen]))
-    if excess < max(chdtri(seen.sum() - 1, 1e-4), seen.sum() + 0.01 * counts.sum()):
+    by_chance = max(chdtri(seen.sum() - 1, 1e-4), seen.sum() + 0.01 * counts.sum())
+    if excess < by_chance and not while_closed:
         return None
     by_day, time = counts.reshape(7, 24), watched.reshape(7, 24)
     days = np.ones(7)
@@ -62,8 +85,18 @@ def fit_weekly_rates(arrived: Floats, until: float, hours: Hours) -> tuple[Float
     expected = rates * watched
     unexplained = max(np.sum((counts - expected) ** 2 - expected) / np.sum(expected**2), 1e-6)
     rates *= (1 + unexplained * counts) / (1 + unexplained * expected)
-    progress = np.interp(arrived, edges, np.append(0.0, np.cumsum(rates[hour] * np.diff(worked))))
-    return rates, _spread(np.diff(progress))
+    progress = np.interp(arrived, edges, np.append(0.0, np.cumsum(rates[hour] * lengths)))
+    return WeeklyPattern(rates, _spread(np.diff(progress)), while_closed)
+
+
+def _without_rushes(counts: Floats, watched: Floats) -> tuple[Floats, Floats]:
+    """Sum each hour over the weeks, but for one far busier than in other weeks and on most days."""
+    is_whole = watched > watched.max(axis=0) / 2
+    other_weeks = np.sort(np.vstack((counts, np.zeros(_HOURS))), axis=0)[-2]
+    most_days = np.tile(np.median(counts.max(axis=0).reshape(7, 24), axis=0), 7)
+    is_usual = counts <= _RUSH * np.maximum(other_weeks, most_days) + _RUSH_ORDERS
+    is_usual |= is_whole.sum(axis=0) < 2
+    return (counts * is_usual).sum(axis=0), (watched * is_usual).sum(axis=0)
 
 
 def _spread(gaps: Floats) -> float:

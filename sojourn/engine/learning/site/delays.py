@@ -85,6 +85,17 @@ def nobody_waits(log: EventLog, visits: Ints) -> bool:
     return visits.size >= 3 * FEW and bool(np.mean(waits > log.grain) < 0.002)
 
 
+def staffed_stations(log: EventLog) -> list[int]:
+    """The stations that may have queues: work shows there, and names or waits show people."""
+    visits = {code: np.flatnonzero(log.station == code) for code in np.unique(log.station).tolist()}
+    return [
+        code
+        for code, rows in visits.items()
+        if code not in log.delays
+        and not (nobody_waits(log, rows) and np.all(log.server[rows] == NO_SERVER))
+    ]
+
+
 def waits_while_idle(log: EventLog, gap: float) -> bool:
     """Whether every caller waits long, though starts do not follow the ends of other calls.
 

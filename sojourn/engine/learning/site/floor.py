@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.arrays import Ints
 from sojourn.engine.floor.station import Batch, Discipline
 from sojourn.engine.learning.hours import ALWAYS_OPEN, Hours
-from sojourn.engine.learning.log import NO_ROW, NO_SERVER, EventLog
-from sojourn.engine.learning.site.arrivals import fit_arrivals, fit_weekly_rates
+from sojourn.engine.learning.log import NO_ROW, EventLog
+from sojourn.engine.learning.site.arrivals import WeeklyPattern, fit_arrivals, fit_weekly_rates
 from sojourn.engine.learning.site.batches import as_jobs, find_leaders
 from sojourn.engine.learning.site.classes import ClassFit, fit_classes
 from sojourn.engine.learning.site.delays import (
@@ -21,6 +21,7 @@ from sojourn.engine.learning.site.delays import (
     fit_delay,
     is_material,
     nobody_waits,
+    staffed_stations,
     stages_as_delays,
 )
 from sojourn.engine.learning.site.durations import FEW, short
@@ -69,7 +70,7 @@ class FloorFit:
     entry: Shares
     arrival_rate: float
     arrival_scv: float
-    weekly_rates: Floats | None
+    weekly: WeeklyPattern | None
     pace_cv: float | None
     caveats: tuple[Caveat, ...] = ()
 
@@ -113,12 +114,8 @@ class _Fitter:
         """Take each station with people for a queue, and drop those that do not bear that out."""
         log = self._log
         quiet = {code for code in self._codes if nobody_waits(log, self._visits[code])}
-        codes = [
-            code
-            for code in self._codes
-            if code not in log.delays
-            and not (code in quiet and np.all(log.server[self._visits[code]] == NO_SERVER))
-        ]
+        staffed = staffed_stations(log)
+        codes = [code for code in self._codes if code in staffed]
         # A rare station is too small to call quiet by itself, so the whole floor is asked too.
         if quiet.issuperset(codes) or nobody_waits(
             log, np.flatnonzero(np.isin(log.station, codes))
@@ -162,9 +159,9 @@ class _Fitter:
         rate, scv = fit_arrivals(work, work.arrived[log.is_first], slowest)
         weekly = None
         if self._people and (
-            pattern := fit_weekly_rates(log.arrived[log.is_first], self._until, self._hours)
+            weekly := fit_weekly_rates(log.arrived[log.is_first], self._until, self._hours)
         ):
-            weekly, scv = pattern
+            scv = weekly.scv
         classes = tuple(
             replace(each, priority=int(priority))
             for each, priority in zip(self._classes, priorities, strict=True)

@@ -11,6 +11,7 @@ from sojourn.engine.arrays import Flags, Floats
 from sojourn.engine.learning.hours import DAY, HOUR, WEEK, Hours
 from sojourn.engine.learning.log import NO_ROW, EventLog
 from sojourn.engine.learning.site.batches import job_numbers
+from sojourn.engine.learning.site.delays import staffed_stations
 from sojourn.engine.learning.site.shifts import SLOT, cheapest_path
 from sojourn.engine.learning.site.spans import Spans
 
@@ -31,6 +32,11 @@ def fit_open_slots(
     A closure counts only if orders are in service through it or, `with_waits`, wait through it.
     Without queues it is the orders' last ends that matter, if there are enough of them.
     """
+    if with_queues and not with_waits:
+        # An order that is held until people come in does not show that their work pauses.
+        log = log.only(np.isin(log.station, staffed_stations(log)))
+        if not len(log):
+            return None
     ended = ~np.isnan(log.ended - log.started)
     last = ended & (log.next_row == NO_ROW)
     ends = log.ended[ended if with_queues or np.count_nonzero(last) < _ENOUGH_ENDS else last]

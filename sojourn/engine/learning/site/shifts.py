@@ -8,6 +8,7 @@ shifts are the weekly head count that breaks those bounds least, with a charge f
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import find_objects, label
 
 from sojourn.engine.arrays import Flags, Floats, Ints
 from sojourn.engine.learning.hours import DAY, WEEK, Hours
@@ -16,6 +17,7 @@ from sojourn.engine.learning.site.spans import Spans
 SLOT = 300
 _SLOTS, _SLOTS_A_DAY = WEEK // SLOT, DAY // SLOT
 _MOST_COUNTS, _MOST_CHANGES, _FEWEST_DAYS = 100, 120, 3
+_SHORTEST_STOPPAGE = 6  # slots
 _CHANGE = 2.0  # costs as much as being one server out for this many slots
 _OTHER_DAYS = 0.15  # how much the other days of the week count, beside a day's own evidence
 
@@ -27,7 +29,7 @@ class Observation:
     """
 
     def __init__(self, start: float, end: float, hours: Hours, starts: Floats) -> None:
-        """`starts` are those of the whole site's jobs."""
+        """`starts` are those of the jobs at all the site's queues."""
         step = float(np.clip((end - start) / 2_000, 1e-3, 60.0))
         edges = np.arange(start // step * step, end + 2 * step, step)
         worked = hours.worked(edges)
@@ -47,6 +49,23 @@ class Observation:
         return np.asarray(
             self.slots[np.maximum(self._edges.searchsorted(moments, side="right") - 1, 0)]
         )
+
+    def stoppages(self, idle: Flags, starts: Floats) -> Flags:
+        """Of the ticks at which a station's work lay idle, those when other weeks were busy.
+
+        A stoppage or a holiday says nothing of the usual shifts.
+        """
+        had_start = np.bincount(self.slot_of(starts[starts >= self.start]), None, self.size) > 0
+        found = np.zeros(idle.size, bool)
+        for (run,) in find_objects(label(idle)[0]):
+            if (slots := np.unique(self.slots[run])).size < _SHORTEST_STOPPAGE:
+                continue
+            others = (slots + np.arange(_SLOTS, self.size, _SLOTS)[:, np.newaxis]) % self.size
+            others = others[(self.looks[others] > 0).mean(axis=1) > 0.5]
+            found[run] = (
+                others.size and np.median(had_start[others].sum(axis=1)) >= _SHORTEST_STOPPAGE
+            )
+        return found
 
     @cached_property
     def is_worked(self) -> Flags:

@@ -52,7 +52,7 @@ def fit_staff(jobs: EventLog, habits: Mapping[int, Habits], hours: Hours) -> Sta
         return Staff({}, [])
     start, end = max(float(jobs.arrived[0]), jobs.latest - _WEEKS * WEEK), jobs.latest
     days, jobs = hours.days(np.nan_to_num(jobs.started, nan=end)), hours.in_working_time(jobs)
-    seen = Observation(start, end, hours, jobs.started)
+    seen = Observation(start, end, hours, jobs.started[np.isin(jobs.station, [*habits])])
     started, occupied = np.full((2, len(jobs)), np.nan)
     waiting: dict[int, Flags] = {}
     for code, habit in habits.items():
@@ -65,6 +65,8 @@ def fit_staff(jobs: EventLog, habits: Mapping[int, Habits], hours: Hours) -> Sta
         # Before the first start, the servers may have been busy with orders that the log lacks.
         ready = np.maximum(jobs.arrived[visits] + habit.longest_pick_up, begun.started[0])
         waiting[code] = Spans.of(ready, left).at(seen.ticks) > 0
+        is_idle = waiting[code] & (begun.occupations.at(seen.ticks) == 0)
+        waiting[code] &= ~seen.stoppages(is_idle, begun.started)
 
     def team(rows: Flags, members: Members) -> tuple[TeamFit, Spans]:
         spans = Spans.of(started[rows], occupied[rows])
