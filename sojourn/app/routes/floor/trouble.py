@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.app.routes.floor.order_schema import HeldOrder, OrderPlace
+from sojourn.app.routes.floor.order_schema import HeldOrder, OrderDetails, OrderPlace
 from sojourn.app.routes.floor.schema import FloorState
 from sojourn.app.time.clock import SECONDS_IN, TimeUnit, span
 from sojourn.engine.laws.distribution import Distribution
@@ -67,8 +67,9 @@ def held_order(request: FloorState) -> HeldOrder | None:
 def as_if_released(order: HeldOrder, request: FloorState) -> OrderPlace:
     """It joins its station's queue now, or the first station's if the floor lacks its own."""
     is_known = any(station.name == order.station for station in request.stations)
-    details = order.model_dump(include={"class", "size", "deadline", "attributes"})
-    return OrderPlace(station=order.station if is_known else None, waited=0.0, **details)
+    details = {name: getattr(order, name) for name in OrderDetails.model_fields}
+    place = {"station": order.station if is_known else None, "waited": 0.0}
+    return OrderPlace().model_copy(update=details | place)
 
 
 def after_hold(work: Distribution, order: HeldOrder, unit: TimeUnit) -> tuple[Distribution, Caveat]:

@@ -77,7 +77,7 @@ class FloorHistory:
         self._is_delay = np.array([*(each.unlimited for each in self.site.stations), False])
         self._visits = {index: np.flatnonzero(table.station == index) for index in table.sources}
         self._turns = {
-            index: Turns(self.log, table.work, rows, table.ranks(index, rows), self._mean(index))
+            index: Turns(table, index, rows)
             for index, rows in self._visits.items()
             if not self._is_delay[index]
         }
@@ -191,23 +191,12 @@ class FloorHistory:
             here = (found.stations == index) & ~lapsed
             if (late := here & found.in_service & overdue).any():
                 lapsed[late] = due[late] < table.worked(self._last_move(index, now))
-            if (queued := here & ~found.in_service).any():
-                evidence = self._evidence(index, rows[queued], found.since[queued], now)
+            if index in self._turns and (queued := here & ~found.in_service).any():
+                evidence = self._turns[index].evidence(now, rows[queued], found.since[queued])
                 lapsed[queued] = np.where(
                     may_have_left[queued], overdue[queued] & (evidence >= LIKELY), evidence >= SURE
                 )
         return np.asarray(lapsed)
-
-    def _evidence(self, index: int, rows: Ints, since: Floats, now: float) -> Ints:
-        """How strongly the station's recent starts say that it has passed these rows over."""
-        if index not in self._turns:
-            return np.zeros(rows.size, int)
-        rules, station = self.table.sources[index].rules, self.site.stations[index]
-        usual = rules.longest_wait if rules.waits_in_delay else self._mean(index)
-        leeway = usual if rules.overtaking is None else rules.overtaking
-        in_queue = rules.longest_wait if station.discipline == "random" else leeway
-        came, ranks = self.table.hours.worked(since), self.table.ranks(index, rows)
-        return self._turns[index].evidence(now, came, ranks, (in_queue, leeway))
 
     def _stalls(self, found: Whereabouts, overdue: Flags, now: float) -> dict[int, float]:
         stalls, with_queues = {}, found.stations[~found.in_service]
