@@ -15,7 +15,13 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "The promises of {{ $labels.model }} carry a warning of its source."
+          summary: "The promises of {{ $labels.model }} carry a warning of its source or of a stall."
+      - alert: SojournStationStalled
+        expr: max by (model, station) (sojourn_station_stalled) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "Work waits at {{ $labels.station }} in {{ $labels.model }}, and nothing moves."
       - alert: SojournSiteNotStarting
         expr: max by (model) (sojourn_site_status{status="starting"}) == 1
         for: 15m

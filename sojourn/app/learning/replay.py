@@ -116,11 +116,14 @@ def only_if_quick() -> Iterator[None]:
 
 def checked_once(model: Document, request: Questions) -> Document:
     """The model with its parts as checked objects, which later requests need not check again."""
-    lists = ("stations", "crews", "queues", "teams")
-    document = {name: getattr(request, name) for name in model if name not in lists}
-    for field in model.keys() - document.keys():
-        document[field] = [
-            {name: getattr(checked, name) for name in team}
-            for team, checked in zip(model[field], getattr(request, field), strict=True)
-        ]
+
+    def fields(written: Document, checked: object) -> Document:
+        return {name: getattr(checked, name) for name in written}
+
+    document = fields(model, request)
+    # A state is merged into these, so they must stay documents.
+    for name in model.keys() & {"stations", "crews", "queues", "teams"}:
+        document[name] = [*map(fields, model[name], document[name])]
+    if model.get("arrivals"):
+        document["arrivals"] = fields(model["arrivals"], document["arrivals"])
     return document

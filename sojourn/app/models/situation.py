@@ -70,6 +70,8 @@ def _floor(live: Document, request: Document) -> Document:
     orders, teams = live["orders"], dict[str, list[Document]]()
     if isinstance(own := request.get("orders"), list):
         orders, live = [], {name: v for name, v in live.items() if name != "held_orders"}
+    if "arrivals" in request:  # the state's would override the request's own rate
+        live = {name: value for name, value in live.items() if name != "arrivals"}
     for field in live.keys() & {"stations", "crews"}:
         teams[field] = []
         for team in live[field]:

@@ -108,6 +108,18 @@ def test_a_rush_keeps_its_queue_and_is_no_stall(model):
     assert not any("stalled_for" in station for station in request["stations"])
 
 
+def test_a_rush_is_taken_to_go_on_until_it_has_ended():
+    site = site_logs.line()
+    for second in range(0, 1_800, 10):
+        site.rush(NOON + second / 60, 1)
+    live = LiveState(model_of(fitted()), read(site.log(11)))
+    before, during, after = (
+        live.at(OPENING + 60 * (NOON + n)).get("arrivals") for n in (0, 30, 40)
+    )
+    assert (before, after) == (None, None)
+    assert [c["rate"] for c in during["changes"]] == pytest.approx([0.11, 0.01], rel=0.2)
+
+
 def test_rows_that_were_never_closed_are_not_a_queue(ask, model):
     site, clean = site_logs.line(), site_logs.line()
     site.lose(NOON - 25, 100)
@@ -135,7 +147,7 @@ def test_lunch_nights_weekends_and_waves_are_no_trouble(site):
     live = LiveState(model_of(structure(text)), log)
     for minute in range(8 * DAY, 20 * DAY, 37):
         state = live.at(OPENING + 60 * minute)
-        assert "held_orders" not in state
+        assert not state.keys() & {"held_orders", "arrivals"}
         assert not any("stalled_for" in station for station in state["stations"])
 
 

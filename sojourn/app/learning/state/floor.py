@@ -11,6 +11,7 @@ import numpy as np
 
 from sojourn.app.learning.hours import SiteHours
 from sojourn.app.learning.state.reading import in_seconds, in_unit, matched, timestamp
+from sojourn.app.learning.state.rush import rush_at
 from sojourn.app.learning.state.staff import LONGEST_COUNT, Plans, Staff
 from sojourn.app.learning.words import model_name
 from sojourn.app.models.file import StoredModel
@@ -25,7 +26,7 @@ from sojourn.app.schema.reading.validation import validated
 from sojourn.app.time.zones import zone_named
 from sojourn.engine.arrays import Floats, Ints
 from sojourn.engine.learning.correction.terms import ATTRIBUTE
-from sojourn.engine.learning.hours import DAY, WEEK
+from sojourn.engine.learning.hours import DAY, HOUR, WEEK
 from sojourn.engine.learning.log import NO_SERVER, Labels
 from sojourn.engine.learning.site.durations import short
 from sojourn.engine.learning.state.floor import FloorHistory, OpenOrders
@@ -93,7 +94,7 @@ class LiveFloor:
         """
         now, station = float(self._log.events.arrived[row]), int(self._table.open_at[row])
         is_alone = all(each.unlimited for each in self._site.stations)
-        live = self._live(now, self.history.at(now, row), is_alone=is_alone)
+        live = self._live(now, self.history.at(now, row), row, is_alone=is_alone)
         if station == UNKNOWN:
             station = 0
         elif (delay := self._sources[station].delay) in (0, *self._site.entries):
@@ -131,10 +132,12 @@ class LiveFloor:
                     Source(code, rules, names.index(delay) if delay in names else None, released),
                 )
 
-    def _live(self, now: float, found: OpenOrders, *, is_alone: bool = False) -> Document:
+    def _live(
+        self, now: float, found: OpenOrders, before_row: int = 0, *, is_alone: bool = False
+    ) -> Document:
         live: Document = {"now": timestamp(now, self.hours.zone)}
         if not is_alone:
-            live |= self._work(now, found)
+            live |= self._work(now, found) | self._rush(now, before_row)
         elif found.stalls:
             live["stations"] = [{"name": each.name, "busy": 0} for each in self._site.stations]
         for index, lost in found.stalls.items():
@@ -144,6 +147,15 @@ class LiveFloor:
             live["recent"] = {"open_orders": found.listed.rows.size}
             live["recent"] |= {name: short(value) for name, value in numbers if value is not None}
         return live
+
+    def _rush(self, now: float, before_row: int) -> Document:
+        events, usual = self._log.events, self.request.arrivals
+        first, last = events.arrived.searchsorted([now - HOUR, now])
+        rows = slice(first, max(last, before_row))
+        rush = usual and rush_at(
+            now, events.arrived[rows][events.is_first[rows]], usual, self.hours
+        )
+        return {"arrivals": rush} if rush else {}
 
     def _held(self, found: OpenOrders) -> list[Document]:
         log, held, orders = self._log.events, found.held, []

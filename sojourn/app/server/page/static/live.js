@@ -143,8 +143,8 @@ async function callCards({ queues = [] }, ask) {
 
 function queueCard(queues) {
   const most = Math.max(1, ...queues.map(({ waiting }) => waiting));
-  const row = ({ name, waiting, in_service: served }) => [
-    name,
+  const row = ({ name, waiting, in_service: served, held, stalled }) => [
+    [name, stalled && " (stalled)", held > 0 && ` (${held.toLocaleString("en")} held)`],
     el(
       "span",
       { class: "bar", style: `--share: ${waiting / most}` },

@@ -7,7 +7,7 @@ const lastGood = new WeakMap();
 const nameOf = (item) => lastGood.get(item) ?? item.name;
 
 const objects = (value) => items(value).filter(isObject);
-const ordersOf = (doc) => objects([doc.order, ...items(doc.orders)]);
+const ordersOf = (doc) => objects([doc.order, ...items(doc.orders), ...items(doc.held_orders)]);
 const placesOf = (doc) => ordersOf(doc).flatMap((order) => [order, ...objects(order.parts)]);
 const rulesOf = (doc) =>
   objects(doc.stations).flatMap((station) =>
@@ -33,6 +33,7 @@ const REFERENCES = {
   classes: (doc) => [
     [ordersOf(doc), "class"],
     [objects(doc.stations), "queue", "by_class"],
+    [objects(doc.pickups), "classes"],
   ],
   crews: (doc) => [[placesOf(doc), "crew"], ...moversOf(doc)],
   queues: (doc) => [

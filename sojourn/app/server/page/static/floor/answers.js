@@ -113,12 +113,12 @@ export function riskCard({ orders, order_count: total, at_risk_count: atRisk, no
   if (!orders.some((order) => order.on_time))
     return note("No order has a truck or a deadline to make.");
   if (!atRisk) return lead(`No order is at risk, out of ${total.toLocaleString("en")}.`);
-  const row = ({ id, station, ahead, class: kind, on_time: due }) => [
+  const row = ({ id, station, ahead, held, class: kind, on_time: due }) => [
     [
       id == null ? (ahead == null ? "In hand" : `No. ${ahead + 1} in line`) : String(id),
       kind && ` (${kind})`,
     ],
-    station,
+    held ? `${station} (held)` : station,
     due.at ? clock(due.at, now) : "",
     el("span", { class: due.probability < 0.5 ? "late" : "doubtful" }, chance(due.probability)),
   ];

@@ -217,6 +217,11 @@ const dayNames = (days) =>
     .map(capital)
     .join(" ");
 
+function takes(form, pointer) {
+  const all = namesIn(form.doc, "classes");
+  return form.someOf("Takes", pointer, all, { byDefault: all });
+}
+
 export const TRUCKS = list(
   "truck",
   "pickups",
@@ -230,8 +235,9 @@ export const TRUCKS = list(
     ]),
     folded({
       title: "More",
-      holds: ["days", "moves_on", "holidays", "timezone"],
-      about: ({ days, holidays, timezone }) => [
+      holds: ["days", "classes", "moves_on", "holidays", "timezone"],
+      about: ({ days, classes, holidays, timezone }) => [
+        classes && `${items(classes).join(", ")} only`,
         dayNames(days),
         timezone,
         counted(holidays, "holiday"),
@@ -253,6 +259,7 @@ export const TRUCKS = list(
             },
           ],
         ),
+        depending((_, { doc }) => (namesIn(doc, "classes").length > 1 ? [{ classes: takes }] : [])),
         { moves_on: ["days", "Transit days are", WEEKDAYS] },
         { holidays: HOLIDAYS },
         { timezone: zone("Its time zone", "the site's") },
