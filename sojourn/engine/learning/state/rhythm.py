@@ -12,7 +12,7 @@ from sojourn.engine.learning.log import EventLog
 _WEEKS = 8
 _WORKING_SHARE = 0.1  # of the mean hour's events, for an hour to count as a working one
 _FEWEST_MISSED = 15
-_CLOCK_SKEW = 300
+_CLOCK_SKEW = _STEP = 300
 
 
 class Silence(NamedTuple):
@@ -36,6 +36,7 @@ class Rhythm:
 
     def __init__(self, times: Floats, hours: Hours, now: float) -> None:
         self._hours = hours
+        self._last_accrued: tuple[object, tuple[Floats, Floats, Floats]] = None, (times,) * 3
         times = times[: max(times.searchsorted(now, "right"), 1)]
         times = times[times >= times[-1] - _WEEKS * WEEK]
         span, edges = times[-1] - times[0], _hour_edges(times[0], times[-1])
@@ -58,12 +59,20 @@ class Rhythm:
         """Two rows: the working seconds in each span, and the events that are usual in it."""
         if not starts.size:
             return np.zeros((2, 0))
-        first, last = starts.min(), ends.max()
-        edges = np.union1d(_hour_edges(first, last), [first, last])
-        rates = self._rates[self._slot(edges // HOUR * HOUR)]
-        working = np.diff(self._hours.worked(edges)) * (rates > 0)
-        totals = (np.append(0.0, np.cumsum(each)) for each in (working, working * rates))
+        edges, *totals = self._accrued(int(starts.min() // WEEK), int(ends.max() // WEEK))
         return np.array([np.interp(ends, edges, t) - np.interp(starts, edges, t) for t in totals])
+
+    def _accrued(self, first: int, last: int) -> tuple[Floats, Floats, Floats]:
+        """Moments through these weeks, and by each the working seconds and the usual events."""
+        if (found := self._last_accrued)[0] != (first, last):
+            edges = np.arange(first * WEEK, (last + 1) * WEEK + 1.0, _STEP)
+            rates = self._rates[self._slot(edges // HOUR * HOUR)]
+            working = np.diff(self._hours.worked(edges)) * (rates > 0)
+            worked, events = (
+                np.append(0.0, np.cumsum(each)) for each in (working, working * rates)
+            )
+            found = self._last_accrued = (first, last), (edges, worked, events)
+        return found[1]
 
     def _slot(self, edges: Floats) -> Ints:
         return np.asarray(self._hours.walls(edges[:-1]) // HOUR % self._slots, int)
