@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -27,6 +27,10 @@ def read_file(path: Path, limit: int) -> bytes:
 def read_logs(paths: list[Path]) -> Iterator[tuple[str, bytes]]:
     if len({*paths}) < len(paths):
         raise Refusal("A file is named twice. Give each once.")
+    # Their sizes are enough to refuse them, and reading would take as much memory.
+    with suppress(OSError):  # reading will report it
+        sizes = (os.fstat(0) if str(path) == "-" else path.stat() for path in paths)
+        FILE_LIMITS.check_bytes(sum(status.st_size for status in sizes))
     return ((path.name, read_file(path, FILE_LIMITS.unpacked_bytes)) for path in paths)
 
 

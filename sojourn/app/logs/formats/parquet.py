@@ -1,7 +1,10 @@
 """Parquet files."""
 
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from uuid import UUID
 
 import polars as pl
 
@@ -18,6 +21,10 @@ from sojourn.app.schema.problems import Problem
 from sojourn.engine.refusal import Refusal
 
 _BATCH_ROWS = 2**17
+_OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)")
+
+# Arrow allows a zone such as +05:30. polars knows zones only by name, and would panic.
+os.environ["POLARS_IGNORE_TIMEZONE_PARSE_ERROR"] = "1"
 
 
 def read_parquet(data: bytes, reader: TableReader, limits: Limits) -> pl.DataFrame:
@@ -88,9 +95,32 @@ def _as_text(column: pl.Series) -> pl.Series:
         return (column.dt.total_microseconds() / 1e6).cast(pl.String) + " s"
     if column.dtype == pl.Time:
         return column.dt.to_string("%T%.f")
+    if column.dtype == pl.Binary:
+        return _bytes_as_text(column)
+    zone = column.dtype.time_zone if isinstance(column.dtype, pl.Datetime) else None
+    if offset := _OFFSET.fullmatch(zone or ""):
+        sign, hours, minutes = offset.groups()
+        shift = int(f"{sign}1") * (60 * int(hours) + int(minutes)) * 60 * 10**6
+        clocks = (column.dt.epoch("us") + shift).cast(pl.Datetime("us"))
+        return clocks.cast(pl.String) + f"{sign}{hours}:{minutes}"
     text = column.cast(pl.String)
     # pandas turns whole numbers into floats when one is missing.
     return text.str.strip_suffix(".0") if column.dtype.is_float() else text
+
+
+def _bytes_as_text(column: pl.Series) -> pl.Series:
+    """Some writers store text as bytes. Other bytes are spelled in hex, and 16 as a UUID."""
+
+    def spelled(cell: bytes) -> str:
+        with suppress(UnicodeDecodeError):
+            if b"\0" not in cell:
+                return cell.decode()
+        return str(UUID(bytes=cell)) if len(cell) == 16 else cell.hex()
+
+    with suppress(pl.exceptions.PolarsError):
+        if not column.bin.contains(b"\0").any():
+            return column.cast(pl.String)
+    return pl.Series(column.name, [spelled(cell) if cell else None for cell in column], pl.String)
 
 
 @contextmanager

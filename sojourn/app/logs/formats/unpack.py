@@ -48,6 +48,11 @@ def unpack(data: bytes, limits: Limits) -> bytes:
     limits.check_bytes(len(data))
     if data.startswith(GZIP):
         with _damage_refused("gzip"), gzip.open(io.BytesIO(data)) as stream:
+            # The last bytes state the size, unless the file is cut short. So count before refusing.
+            if int.from_bytes(data[-4:], "little") > limits.unpacked_bytes:
+                while stream.read(_BLOCK_BYTES):
+                    limits.check_bytes(stream.tell())
+                stream.seek(0)
             data = _read_within(stream, limits)
     for magic, kind in _UNSUPPORTED.items():
         if data.startswith(magic):
