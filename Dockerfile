@@ -17,8 +17,9 @@ ENV PATH="/opt/sojourn/bin:$PATH" \
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
 EXPOSE 8000
+# A followed site's first fit may take an hour, but the first 200 ends the start period.
 # http.client, unlike urllib, pays no heed to a proxy in the environment.
-HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
+HEALTHCHECK --interval=10s --timeout=5s --start-period=70m \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["sojourn"]
 CMD ["serve", "--host", "0.0.0.0"]

@@ -9,6 +9,8 @@ spec:
   selector:
     matchLabels:
       app.kubernetes.io/name: sojourn
+  # A pod is not ready until its first fit is over.
+  progressDeadlineSeconds: 4200
   strategy:
     rollingUpdate:
       maxSurge: 25%
@@ -63,10 +65,10 @@ spec:
             # See docs/reference/limits.md#memory.
             limits:
               memory: 2Gi
-          # Allows 5 minutes to compile, and restarts a pod whose kernels never do.
+          # Not /readyz: a followed site's first fit may take an hour, and a restart would undo it.
           startupProbe:
             httpGet:
-              path: /readyz
+              path: /healthz
               port: http
             periodSeconds: 2
             timeoutSeconds: 2

@@ -12,6 +12,7 @@ from fastapi.testclient import TestClient
 from sojourn.app.cli.commands import serve
 from sojourn.app.models.store import ModelStore
 from sojourn.app.server.application import create_app
+from sojourn.app.server.followers import MOST_FIT_SECONDS
 from sojourn.app.server.settings import Settings
 from tests.requests import ROOT
 
@@ -61,6 +62,13 @@ def test_every_port_is_the_one_that_the_command_listens_on():
     assert COMPOSE["ports"] == [f"127.0.0.1:{port}:{port}"]
     assert {probe["port"] for probe in PROBES} == {declared["name"]}
     assert KINDS["Service"]["spec"]["ports"][0]["targetPort"] == declared["name"]
+
+
+def test_nothing_gives_up_on_a_long_first_fit():
+    restarting = (CONTAINER[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness"))
+    assert {probe["path"] for probe in restarting} == {"/healthz"}
+    assert KINDS["Deployment"]["spec"]["progressDeadlineSeconds"] > MOST_FIT_SECONDS
+    assert 60 * int(in_dockerfile(r"--start-period=(\d+)m")) > MOST_FIT_SECONDS
 
 
 def test_the_probes_need_no_key(monkeypatch):

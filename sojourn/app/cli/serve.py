@@ -71,7 +71,7 @@ def run_server(host: str, port: int, workers: int, models: Path | None) -> None:
                     "Several workers share their metrics in files. Set TMPDIR to a writable folder."
                 )
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            stack.enter_context(exiting_if_a_worker_cannot_start(Path(folder)))
+            stack.enter_context(exiting_if_a_worker_cannot_start(Path(folder), workers))
         uvicorn.run(
             "sojourn.app.server.worker_startup:load_app",
             factory=True,

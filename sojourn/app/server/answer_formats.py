@@ -15,20 +15,19 @@ from sojourn.app.schema.problems import Problem
 FORMATS = ("json", "text", "flat")
 
 # The same URL has another answer a moment later.
-_HEADERS = {"Cache-Control": "no-store"}
 _ANNOUNCEMENT_COLUMNS = {"text": "announcement", "form": "announcement_form"}
 
 
 def formatted(asked: Questions, answer: PromiseAnswer | WaitAnswer, form: str) -> Response:
     if form == "flat":
-        return JSONResponse(_flat(asked, answer), headers=_HEADERS)
+        return JSONResponse(_flat(asked, answer))
     if form == "json":
-        return Response(answer.model_dump_json(), headers=_HEADERS, media_type="application/json")
+        return Response(answer.model_dump_json(), media_type="application/json")
     if isinstance(answer, WaitAnswer) and answer.no_estimate:
         # An error, so that no phone system takes the words for a number.
         raise Problem.of_request(422, f"There is no estimate. {answer.no_estimate.message}")
     assert answer.promise
-    return PlainTextResponse(str(ceil(answer.promise.duration)), headers=_HEADERS)
+    return PlainTextResponse(str(ceil(answer.promise.duration)))
 
 
 def _flat(asked: Questions, answer: PromiseAnswer | WaitAnswer) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
-from threading import Event
 
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
@@ -25,15 +24,17 @@ from sojourn.app.server.errors import add_error_handlers
 from sojourn.app.server.followers import Followers
 from sojourn.app.server.get_routes import add_get
 from sojourn.app.server.head_and_redirects import HeadAsGet, RelativeRedirects
+from sojourn.app.server.no_store import NoStore
 from sojourn.app.server.page.routes import add_pages
 from sojourn.app.server.post_routes import add_post
+from sojourn.app.server.readiness import Readiness
 from sojourn.app.server.request_log import RequestLog
 from sojourn.app.server.settings import Settings
 from sojourn.app.server.specification import specification
 from sojourn.app.server.warm_up import warm_all_kernels, warm_small_kernels
 from sojourn.app.server.work_pools import ProcessPool, WorkPool
 
-_SCAN_SECONDS = 2
+_SCAN_SECONDS, _LOOK_SECONDS = 2, 0.1
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         lifespan=_lifespan,
     )
-    app.state.ready = Event()
+    app.state.ready = Readiness()
     sites = sites_to_follow(os.environ)
     app.state.models = ModelStore(settings.models, followed=frozenset(sites))
     app.state.bodies = BodyReader()
@@ -83,6 +84,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             expose_headers=["Retry-After", "X-Request-ID", "X-State-Age", "X-State-Warnings"],
         )
     app.add_middleware(RequestLog)
+    app.add_middleware(NoStore)
     return app
 
 
@@ -90,9 +92,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     # BLAS sizes its pool by the host's cores, not by a container's share of them.
     threadpool_limits(1)
-    # The port opens at once: /healthz answers, and an early request waits for its kernel.
-    chores = [asyncio.create_task(_warm_up(app)), asyncio.create_task(_watch(app.state.models))]
-    app.state.followers.start(warm_up=chores[0])
+    warm_up = asyncio.create_task(_warm_up(app))
+    watching = _become_ready(app, warm_up), _watch(app.state.models)
+    chores = [warm_up, *map(asyncio.create_task, watching)]
+    app.state.followers.start(warm_up)
+    # A first worker listens at once: /healthz answers, and an early request waits for its kernel.
+    await app.state.ready.leave_connections_to_others()
     yield
     app.state.followers.stop()
     for chore in chores:
@@ -101,7 +106,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.slow.close()
 
 
-async def _warm_up(app: FastAPI) -> None:
+async def _warm_up(app: FastAPI) -> bool:
     try:
         await asyncio.gather(
             asyncio.to_thread(warm_small_kernels), app.state.slow.run(warm_all_kernels)
@@ -109,10 +114,19 @@ async def _warm_up(app: FastAPI) -> None:
         await asyncio.to_thread(warm_all_kernels)
     except Exception:
         log.exception("The kernels did not compile, so the service will not become ready.")
-        return
+        return False
     # Hide the libraries' objects from the garbage collector: each scan of them stalls for 0.1 s.
     gc.collect()
     gc.freeze()
+    return True
+
+
+async def _become_ready(app: FastAPI, warm_up: asyncio.Task[bool]) -> None:
+    if not await warm_up:
+        return
+    while awaited := app.state.followers.awaited:
+        app.state.ready.awaited = awaited
+        await asyncio.sleep(_LOOK_SECONDS)
     app.state.ready.set()
     log.info("Ready.")
 

@@ -50,7 +50,7 @@ async def answer_from(
 
 def state_headers(age: float, warnings: str) -> dict[str, str]:
     """An answer that is a plain number has no other room for these."""
-    headers = {"Cache-Control": "no-store", "X-State-Age": f"{age:.3f}"}
+    headers = {"X-State-Age": f"{age:.3f}"}
     return headers | ({"X-State-Warnings": warnings} if warnings else {})
 
 

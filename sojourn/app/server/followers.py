@@ -32,11 +32,16 @@ class Followers:
             self.sites[name] = site.Site(name, settings, on_file, submit)
 
     @property
-    def starting(self) -> list[str]:
-        """The sites that have neither begun to answer nor failed to."""
-        return [name for name, s in self.sites.items() if not (s.view.known or s.view.error)]
+    def awaited(self) -> str | None:
+        """Why no traffic should come yet. One broken source must not keep the other sites out."""
+        views = [site.view for site in self.sites.values()]
+        if any(not (view.known or view.error) for view in views):
+            return "A followed site is being fitted."
+        if views and not any(view.known for view in views):
+            return "No followed site can answer yet. GET /models has the cause."
+        return None
 
-    def start(self, warm_up: asyncio.Task[None]) -> None:
+    def start(self, warm_up: asyncio.Task[bool]) -> None:
         self._loop, self._warm_up = asyncio.get_running_loop(), warm_up
         for site in self.sites.values():
             # A daemon, so that a database that hangs cannot hold up the exit.

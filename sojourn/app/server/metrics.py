@@ -16,6 +16,7 @@ from prometheus_client import (
 )
 
 from sojourn.app.server.site_metrics import SiteMetrics
+from sojourn.app.server.worker_startup import is_alive
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
@@ -65,10 +66,6 @@ def metrics(request: Request) -> Response:
 
 def _forget_dead_workers(folder: Path) -> None:
     """Their counts stay in the totals, but the work that they held is no longer in progress."""
-    if os.name != "posix":
-        return  # elsewhere, signal 0 is not a harmless question
     for file in folder.glob("gauge_livesum_*.db"):
-        try:
-            os.kill(int(file.stem.rpartition("_")[2]), 0)
-        except (ProcessLookupError, PermissionError):
+        if not is_alive(int(file.stem.rpartition("_")[2])):
             file.unlink(missing_ok=True)

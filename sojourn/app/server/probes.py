@@ -30,8 +30,7 @@ async def health() -> Status:
     responses=_OK | problem_responses(503),
 )
 async def readiness(request: Request) -> Status:
-    if not request.app.state.ready.is_set():
-        raise Problem.of_request(503, "The kernels are being compiled.", {"Retry-After": "2"})
-    if request.app.state.followers.starting:
-        raise Problem.of_request(503, "A followed site is being fitted.", {"Retry-After": "2"})
+    """Once it has answered 200 it always does, whatever becomes of a followed source."""
+    if not (ready := request.app.state.ready).is_service_ready:
+        raise Problem.of_request(503, ready.awaited, {"Retry-After": "2"})
     return Status()

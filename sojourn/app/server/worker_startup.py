@@ -17,7 +17,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from threading import Event, Thread
 
-_NOTES_FOLDER = "_SOJOURN_WORKER_NOTES"
+NOTES_FOLDER, WORKER_COUNT = "_SOJOURN_WORKER_NOTES", "_SOJOURN_WORKER_COUNT"
 _LOOK_SECONDS = 0.2
 _ASKED_TO_STOP = (0, -signal.SIGINT, -signal.SIGTERM)
 
@@ -42,17 +42,27 @@ def load_app() -> object:
     return app
 
 
+def is_alive(worker: int) -> bool:
+    if os.name != "posix":
+        return True  # elsewhere, signal 0 is not a harmless question
+    try:
+        os.kill(worker, 0)
+    except (ProcessLookupError, PermissionError):
+        return False
+    return True
+
+
 def _leave_note(text: str) -> bool:
     """Returns whether there is a parent process to read it."""
-    if folder := os.environ.get(_NOTES_FOLDER):
+    if folder := os.environ.get(NOTES_FOLDER):
         Path(folder, str(os.getpid())).write_text(text, "utf-8", "backslashreplace")
     return bool(folder)
 
 
 @contextmanager
-def exiting_if_a_worker_cannot_start(folder: Path) -> Iterator[None]:
+def exiting_if_a_worker_cannot_start(folder: Path, count: int) -> Iterator[None]:
     """Run uvicorn's parent process inside this. The workers' notes go in `folder`."""
-    os.environ[_NOTES_FOLDER] = str(folder)
+    os.environ.update({NOTES_FOLDER: str(folder), WORKER_COUNT: str(count)})
     stopped = Event()
     causes: list[str] = []
 
