@@ -29,7 +29,7 @@ bounds-check: $(VENV)/.dev  ## Run the kernels' tests with every array index che
 		tests/engine/floor/test_staffing.py tests/app/routes/test_backlog.py tests/app/routes/test_wait.py \
 		tests/app/routes/steady tests/app/routes/working tests/app/routes/centre
 
-slow-check: $(VENV)/.dev  ## Run the slow tests. Needs Chromium and PostgreSQL's server programs.
+slow-check: $(VENV)/.dev  ## Run the slow tests. Needs Chromium, PostgreSQL, PgBouncer and MariaDB.
 	$(BIN)/pytest -q -m slow $(ARGS)
 
 wheel-check: $(VENV)/.dev  ## Build the wheel, and try it outside the checkout.

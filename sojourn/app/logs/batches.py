@@ -26,6 +26,6 @@ def slices_of(text: pl.Series) -> Iterator[pl.Series]:
     """The text in slices of a few MiB, for work whose temporary copies are several times as big."""
     ends = (text.str.len_bytes().fill_null(0).cast(pl.Int64) + 16).cum_sum()
     start = 0
-    for count in (ends // _BATCH_BYTES).rle().struct.field("len"):
+    for count in (ends // _BATCH_BYTES).rle().struct.field("len").to_list() or [0]:
         yield text.slice(start, count)
         start += count

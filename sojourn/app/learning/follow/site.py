@@ -1,17 +1,23 @@
 """One followed site. A single thread calls `refresh`, and everyone else reads `view`."""
 
 import logging
-from collections.abc import Callable
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import inf
+from statistics import median
 
+from sojourn.app.learning.follow.back_off import BackOff
 from sojourn.app.learning.follow.held_rows import HeldRows
 from sojourn.app.learning.follow.known import Known
+from sojourn.app.learning.follow.lost_rows import LostRows, marks
 from sojourn.app.learning.follow.model_keeper import ModelKeeper, Submit
 from sojourn.app.learning.follow.parsing import Parsed, Parser
+from sojourn.app.learning.follow.repeated_hour import RepeatedHour
 from sojourn.app.learning.follow.settings import SiteSettings
 from sojourn.app.learning.follow.sources import open_source
-from sojourn.app.learning.follow.sources.source import Unreadable
+from sojourn.app.learning.follow.sources.source import Incomplete, Unreadable
 from sojourn.app.learning.follow.view import View
 from sojourn.app.learning.hours import SiteHours
 from sojourn.app.learning.state import LiveState
@@ -23,13 +29,16 @@ from sojourn.app.models.store import Entry
 from sojourn.app.schema.problems import Problem
 from sojourn.engine.learning.hours import DAY
 from sojourn.engine.learning.state.rhythm import Rhythm, event_times
-from sojourn.engine.refusal import Refusal
+from sojourn.engine.refusal import Caveat, Refusal
 
 _RECENT_SECONDS = 600  # so far back, a request's `now` needs only the current rows
 _GROWTH, _SPARE_ROWS = 1.5, 500  # by which the current rows may grow before some are retired
 _FIRST_TRIM_ROWS = 500_000
+_LONGEST_REFRESH_PAUSE, _LONGEST_REVIEW_PAUSE = 60, 1800
+_SLOW_SHARE, _REFRESHES_TIMED = 0.25, 9  # of `every`, which the median refresh may take
 # An order's first event shows no stage yet, and a call may begin before the current rows do.
 _FAULTS = MESSAGES.keys() - {*HARMLESS, "no_span", "no_arrival"}
+_UNEXPECTED = "Reading it failed. The service's log has the cause."
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +55,10 @@ class Site:
         self._is_split = False  # the rows are split into current and past ones
         self._is_parsed = False  # `_known` shows every row that is held
         self._retire_at, self._trim_at, self._set_aside = 0.0, _FIRST_TRIM_ROWS, 0
+        self._refreshes = BackOff(settings.every, _LONGEST_REFRESH_PAUSE)
+        self._reviews = BackOff(settings.every, _LONGEST_REVIEW_PAUSE)
+        self._lost, self._repeated_hour = LostRows(), RepeatedHour()
+        self._seconds: deque[float] = deque(maxlen=_REFRESHES_TIMED)
         self.view = View(settings, self._source.kind)
 
     def refresh(self, now: float) -> None:
@@ -55,22 +68,31 @@ class Site:
             self._models.update()
             if self._read(now):
                 read_at = now
-        except (Unreadable, Refusal, Problem) as fault:
-            error = str(fault)
-        except Exception:
-            error = "Reading it failed. The service's log has the cause."
-            if error != self.view.source_error:
+        except Exception as fault:
+            error = _shown(fault)
+            if error == _UNEXPECTED != self.view.source_error:
                 log.exception("The source of %r could not be read.", self.name)
-        if error and error != self.view.source_error:
+        # The count of lost rows changes with each read, and once is enough for the log.
+        if (
+            error
+            and error != self.view.source_error
+            and not (self.view.is_incomplete and self._lost.is_in_doubt)
+        ):
             log.warning("The source of %r cannot be read. %r", self.name, error)
         elif self.view.source_error and not error:
             log.info("The source of %r can be read again.", self.name)
+        notes = (*self._notes(),)
+        for note in notes:
+            if note.code not in (each.code for each in self.view.notes):
+                log.warning("The source of %r needs attention. %r", self.name, note.message)
         models, set_aside = self._models, self._set_aside + self._source.skipped_lines
         self.view = replace(
             self.view,
             known=self._known,
             read_at=read_at,
             source_error=error,
+            is_incomplete=self._lost.is_in_doubt,
+            notes=notes,
             file_error=models.file_error,
             fit_error=models.fit_error,
             score_error=models.score_error,
@@ -81,6 +103,20 @@ class Site:
     def close(self) -> None:
         self._source.close()
 
+    def _notes(self) -> Iterator[Caveat]:
+        if fault := self._reviews.fault:
+            message = "The nightly reading of the whole source failed, so the fit waits."
+            yield Caveat("nightly_read_failed", f"{message} {_shown(fault)}")
+        every, seconds = self.settings.every, self._seconds
+        if len(seconds) == _REFRESHES_TIMED and median(seconds) > _SLOW_SHARE * every:
+            advice = (
+                "Index the id and each time column, or raise"
+                if self._source.kind == "database"
+                else "Raise"
+            )
+            message = f"A refresh takes {median(seconds):.2g} s of every {every:g} s."
+            yield Caveat("slow_refresh", f"{message} {advice} 'every'.")
+
     def _read(self, now: float) -> bool:
         """Whether the source was read. While there is no model, only a fit has any use for it."""
         models, source = self._models, self._source
@@ -89,29 +125,83 @@ class Site:
             return False
         if models.reading != source.options:
             source.restart(models.reading)
-        elif is_due:
-            source.review()
-        self._take_changes(now)
-        if is_due or not (self._known and self._known.model is models.model and self._is_split):
+            self._is_split = False
+        if is_due and self._is_split:
+            if now >= self._lost.no_fit_until and self._reviewed(now):
+                return True
+            is_due = False
+        with self._refreshes.attempt(now):
+            self._take(now, is_due)
+        return True
+
+    def _reviewed(self, now: float) -> bool:
+        """Try the nightly reading. If that alone fails, refreshes go on."""
+        try:
+            with self._reviews.attempt(now):
+                self._take(now, is_due=True)
+        except Exception as fault:
+            if not (self._is_split and fault is self._reviews.fault):
+                self._reviews.fault = None
+                raise
+            if _shown(fault) == _UNEXPECTED and not self.view.notes:
+                log.exception("The source of %r could not be read whole.", self.name)
+            return False
+        return True
+
+    def _take(self, now: float, is_due: bool) -> None:
+        began, was_split = time.monotonic(), self._is_split
+        if is_due:
+            self._source.review()
+        try:
+            self._take_changes(now)
+        except Incomplete:
+            self._is_split = False  # so that the next read is of everything
+            raise
+        is_due &= now >= self._lost.no_fit_until
+        if is_due or not (
+            self._known and self._known.model is self._models.model and self._is_split
+        ):
             self._read_whole(now, is_due)
         elif not self._is_parsed:
             self._read_current(self._known, now)
-        return True
+        if is_due:
+            self._reviews.fault = None
+        elif was_split:
+            self._seconds.append(time.monotonic() - began)
 
     def _take_changes(self, now: float) -> None:
-        known, rows = self._known, self._rows
+        """Raises Incomplete if the rows that are held afterwards are not to be believed."""
+        known, rows, source = self._known, self._rows, self._source
         watched = rows.current if rows and self._is_split else None
         since = min(known.newest, self.view.read_at) if known else now
-        for change in self._source.changes(watched, since):
-            if change.is_first or self._rows is None:
-                self._rows, self._is_split = HeldRows.of(change.rows), False
-            else:
-                self._rows = self._rows.changed(change)
-            self._is_parsed = False
-            if not self._is_split and len(self._rows) > self._trim_at:
-                self._trim(Parser.for_source(self._source), now)
-        if self._rows is None or not self._source.reader.layout:
-            raise Unreadable("The source has no rows yet.")
+        is_fresh = bool(known) and now - self.view.read_at < _RECENT_SECONDS
+        try:
+            for change in source.changes(watched, since):
+                assert source.reader.layout
+                times = source.reader.layout.times
+                new = self._repeated_hour.settled(change.rows, times, source.options, now, is_fresh)
+                if change.is_first or self._rows is None:
+                    self._rows, self._is_split = HeldRows.of(new), False
+                else:
+                    self._rows = self._rows.changed(replace(change, rows=new))
+                self._is_parsed = False
+                if not self._is_split and len(self._rows) > self._trim_at:
+                    self._trim(Parser.for_source(source), now)
+            if not (self._rows and source.reader.layout):
+                raise Incomplete
+        except Incomplete:
+            if known:
+                self._lost.doubt(now)
+            raise
+        if known and (self._lost.is_in_doubt or not self._is_parsed):
+            before, after = (
+                marks(each.current if self._is_split else each.since(-inf), layout.times[0])
+                for each, layout in (
+                    (known.rows, known.parser.layout),
+                    (self._rows, source.reader.layout),
+                )
+            )
+            self._lost.check(before, after, now)
 
     def _trim(self, parser: Parser, now: float) -> Parsed:
         """Read all the rows, and let go of those that are too old for a fit."""
@@ -178,3 +268,8 @@ class Site:
             times=event_times(part.log.events),
         )
         self._is_parsed = True
+
+
+def _shown(fault: Exception) -> str:
+    """The text of an unexpected fault may hold the source's data."""
+    return str(fault) if isinstance(fault, Unreadable | Refusal | Problem) else _UNEXPECTED

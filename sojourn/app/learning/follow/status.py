@@ -50,6 +50,9 @@ class Following(Part):
     newest_event: datetime | None = Field(description="The last event that is known.")
     quiet_seconds: float | None = Field(description="The working time since that event.")
     source_error: str | None = Field(description="Why the last read failed. Null if it did not.")
+    source_notes: list[Notice] = Field(
+        description="What the operator should mend, though answers are not in doubt."
+    )
     model_error: str | None = Field(description="Why the last fit or the model's file is not used.")
     rows_held: int = Field(description="The source's rows that are in memory.")
     rows_set_aside: int = Field(description="Recent rows, and any lines, that could not be used.")

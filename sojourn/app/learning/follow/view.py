@@ -50,6 +50,8 @@ class View:
     known: Known | None = None
     read_at: float = 0.0
     source_error: str | None = None
+    is_incomplete: bool = False  # the source has lost rows, and `known` is from before that
+    notes: tuple[Caveat, ...] = ()  # for the operator, and not for each answer
     file_error: str | None = None
     fit_error: str | None = None
     score_error: str | None = None
@@ -119,6 +121,7 @@ class View:
                 "newest_event": known and known.stamp(known.newest),
                 "quiet_seconds": trust and round(trust.quiet),
                 "source_error": self.source_error,
+                "source_notes": [Notice(**vars(each)) for each in self.notes],
                 "model_error": self.file_error or self.fit_error,
                 "rows_held": len(known.rows) if known else 0,
                 "rows_set_aside": self.set_aside,
@@ -152,7 +155,14 @@ class View:
         caveats, refusal, settings = [], None, self.settings
         if is_cut_off or is_too_old:
             message = f"The source has not been read since {known.stamp(self.read_at)}."
-            caveats.append(Caveat("source_unreachable", f"{message} Later events are missing."))
+            code = "source_unreachable"
+            if self.is_incomplete:
+                code = "source_incomplete"
+                message = (
+                    "The source has lost many rows, as when it is loaded again. It was last whole "
+                    f"at {known.stamp(self.read_at)}."
+                )
+            caveats.append(Caveat(code, f"{message} Later events are missing."))
             if is_too_old:
                 refusal = f"{message} That is over {span(settings.max_age)} ago."
         last = known.times[max(int(known.times.searchsorted(moment, "right")) - 1, 0)]

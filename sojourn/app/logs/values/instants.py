@@ -58,10 +58,10 @@ def with_instants(
     _drop_placeholders(clocks)
     _cross_midnight(clocks, times)
 
-    early = pl.DataFrame({name: _in_utc(clocks[name], zone, late=False) for name in times})
+    early = pl.DataFrame({name: in_utc(clocks[name], zone, late=False) for name in times})
     if options.timezone is None:
         return rows.hstack(early), _prevailing_offset(pl.concat(clocks.values()), notes), order
-    late = pl.DataFrame({name: _in_utc(clocks[name], zone, late=True) for name in times})
+    late = pl.DataFrame({name: in_utc(clocks[name], zone, late=True) for name in times})
     for name in times:
         skipped = clocks[name]["clock"].is_not_null() & early[name].is_null()
         rows = set_aside(rows, "skipped_time", skipped)
@@ -94,7 +94,7 @@ def _cross_midnight(clocks: dict[str, pl.DataFrame], times: Mapping[str, int]) -
         latest[date] = clock.fill_null(latest.get(date, clock))
 
 
-def _in_utc(clocks: pl.DataFrame, zone: tzinfo, *, late: bool) -> pl.Series:
+def in_utc(clocks: pl.DataFrame, zone: tzinfo, *, late: bool) -> pl.Series:
     """`late` takes the second reading of an hour that came twice."""
     local = _CLOCK if zone is UTC else _CLOCK - offsets_at(clocks["clock"], zone, late=late)
     stated = _CLOCK - pl.col("offset").cast(pl.Int64) * MICROSECONDS

@@ -23,7 +23,10 @@ _EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _PLAIN = {",": ".", "\u00a0": " ", "\u202f": " ", "−": "-", "a.m.": "AM", "p.m.": "PM"}
 # What databases and spreadsheets write for "never", where it is too far off to be read as a time.
 _NO_YEAR = "(?:0001|1753|1899|1900|9999)"
-NEVER = rf"^(?:0+(?:[.,]0*)?|-1)$|^{_NO_YEAR}[-/.]\d\d?[-/.]\d|^\d\d?[-/.]\w+[-/.]{_NO_YEAR}\b"
+NEVER = (
+    r"^(?:0+(?:[.,]0*)?|-1|[+-]?infinity)$"
+    rf"|^{_NO_YEAR}[-/.]\d\d?[-/.]\d|^\d\d?[-/.]\w+[-/.]{_NO_YEAR}\b"
+)
 _ENDING_OFFSET = r"[+-][\d:]{1,5}\D*$"
 _SCHEMA = {"row": pl.UInt32, "day-first": pl.Int64, "month-first": pl.Int64, "offset": pl.Int32}
 

@@ -2,8 +2,9 @@
 
 import json
 import os
+import sqlite3
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from functools import cache
 from unittest import mock
@@ -26,7 +27,8 @@ from tests.serving import eventually
 OPENING = 1_772_409_600  # Monday 2026-03-02, in UTC
 HOUR, DAY = 3600, 86_400
 BUSY = 2 * DAY + 11 * HOUR  # orders wait at pick, and all three pickers work
-HEADER = ",".join(example_shop.HEADER) + "\n"
+COLUMNS = ",".join(example_shop.HEADER)
+HEADER = f"{COLUMNS}\n"
 EXAMPLE = f"sqlite:///{ROOT}/examples/shop.db"
 MODEL = {
     "format": 1,
@@ -77,6 +79,17 @@ def changes(start, end, days=3):
 
 def lines(rows):
     return "".join(",".join("" if c is None else str(c) for c in row) + "\n" for row in rows)
+
+
+def store(path, rows, *statements):
+    """Add these rows to an SQLite table, or update them."""
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(
+            f"CREATE TABLE IF NOT EXISTS visits ({COLUMNS}, PRIMARY KEY (id, station))"
+        )
+        database.executemany(f"REPLACE INTO visits ({COLUMNS}) VALUES ({','.join('?' * 9)})", rows)
+        for statement in statements:
+            database.execute(statement)
 
 
 def state_of(text, time, model=MODEL):

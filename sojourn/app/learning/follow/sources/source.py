@@ -16,6 +16,17 @@ class Unreadable(Exception):
     """The source cannot be read just now. The message is safe to log and to show."""
 
 
+class QueryFailed(Unreadable):
+    """The database was reached, so trying again at once may be a burden to it."""
+
+
+class Incomplete(Unreadable):
+    """The source lacks rows that it had, or has none."""
+
+    def __init__(self, message: str = "The source has no rows yet.") -> None:
+        super().__init__(message)
+
+
 @dataclass(frozen=True, eq=False)
 class Change:
     """Rows whose lines count from 1. They are all that is left of the orders in `replaced`."""
