@@ -11,9 +11,11 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from sojourn.app.logs.formats.parquet import _as_text
 from sojourn.app.logs.options import Limits, LogOptions
 from sojourn.app.logs.read import read_log
 from sojourn.app.schema.problems import Problem
+from tests.app.logs.exports import export
 from tests.app.logs.samples import (
     CLEAN,
     HEADER,
@@ -205,3 +207,25 @@ def test_limits(data, limit):
 def test_the_options_load_without_polars():
     code = "import sys, sojourn.app.logs.options; print('polars' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    ("name", "first_id", "offset"),
+    [("uuid", "e9c656bf-f009-43e6-", "+00:00"), ("offset", "1", "+05:30")],
+)
+def test_parquet_with_uuids_or_a_zone_that_is_an_offset(name, first_id, offset):
+    log = read(export(f"{name}.parquet"))
+    events = log.events
+    assert (len(events), events.stations) == (60, ("pick",))
+    assert {*(events.started - events.arrived)} == {30}
+    assert {*(events.ended - events.started)} == {170}
+    assert events.arrived[0] == pytest.approx(1_772_438_400, abs=0.5)  # 08:00 in UTC
+    assert log.moment(events.arrived[0]).endswith(offset)
+    assert any(each.startswith(first_id) for each in log.ids)
+
+
+def test_parquet_bytes_are_text_where_they_can_be():
+    cells = pl.Series(["größe".encode(), b"\xff\x01", bytes(range(16)), None])
+    assert _as_text(cells).to_list() == [
+        *("größe", "ff01", "00010203-0405-0607-0809-0a0b0c0d0e0f", None)
+    ]

@@ -12,8 +12,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from sojourn.app.cli import files
 from sojourn.app.logs import batches
-from sojourn.app.logs.formats import parquet, text, thrift
+from sojourn.app.logs.formats import parquet, text, thrift, unpack
 from sojourn.app.logs.formats.thrift import Long
 from sojourn.app.logs.layouts.visit_rows import VisitRows
 from sojourn.app.logs.options import Limits, LogOptions
@@ -221,3 +222,17 @@ def test_ids_are_in_natural_order():
     keys = [(name[0], *map(int, re.findall(r"\d+", name))) for name in log.ids]
     assert len(keys) == len(ids)
     assert all(first < second for first, second in pairwise(keys))
+
+
+def test_a_gzip_file_that_states_too_large_a_size_is_counted_and_not_kept(monkeypatch):
+    monkeypatch.setattr(unpack, "_read_within", None)
+    assert_too_large(gzip.compress(b"\n" * 2**21), "1 MiB unpacked")
+
+
+def test_local_files_that_are_too_large_together_are_not_opened(tmp_path, monkeypatch):
+    for path in (paths := [tmp_path / "a.csv", tmp_path / "b.csv"]):
+        with path.open("wb") as file:
+            file.truncate(1100 * 2**20)  # a hole, which takes no room
+    monkeypatch.setattr(files, "read_file", None)
+    with pytest.raises(Problem, match="2048 MiB"):
+        next(files.read_logs(paths))
