@@ -63,28 +63,16 @@ class Site:
 
     def refresh(self, now: float) -> None:
         """Read what is new, and publish a view. A fault goes into the view, and is not raised."""
-        error, read_at = None, self.view.read_at
+        before = self.view
+        error, read_at = None, before.read_at
         try:
             self._models.update()
             if self._read(now):
                 read_at = now
         except Exception as fault:
             error = _shown(fault)
-            if error == _UNEXPECTED != self.view.source_error:
+            if error == _UNEXPECTED and error != before.source_error:
                 log.exception("The source of %r could not be read.", self.name)
-        # The count of lost rows changes with each read, and once is enough for the log.
-        if (
-            error
-            and error != self.view.source_error
-            and not (self.view.is_incomplete and self._lost.is_in_doubt)
-        ):
-            log.warning("The source of %r cannot be read. %r", self.name, error)
-        elif self.view.source_error and not error:
-            log.info("The source of %r can be read again.", self.name)
-        notes = (*self._notes(),)
-        for note in notes:
-            if note.code not in (each.code for each in self.view.notes):
-                log.warning("The source of %r needs attention. %r", self.name, note.message)
         models, set_aside = self._models, self._set_aside + self._source.skipped_lines
         self.view = replace(
             self.view,
@@ -92,13 +80,14 @@ class Site:
             read_at=read_at,
             source_error=error,
             is_incomplete=self._lost.is_in_doubt,
-            notes=notes,
+            notes=(*self._notes(),),
             file_error=models.file_error,
             fit_error=models.fit_error,
             score_error=models.score_error,
             scoreboard=models.scoreboard,
             set_aside=set_aside,
         )
+        _log_news(self.name, before, self.view)
 
     def close(self) -> None:
         self._source.close()
@@ -109,13 +98,11 @@ class Site:
             yield Caveat("nightly_read_failed", f"{message} {_shown(fault)}")
         every, seconds = self.settings.every, self._seconds
         if len(seconds) == _REFRESHES_TIMED and median(seconds) > _SLOW_SHARE * every:
-            advice = (
-                "Index the id and each time column, or raise"
-                if self._source.kind == "database"
-                else "Raise"
+            message = (
+                f"A refresh takes {median(seconds):.2g} s of every {every:g} s. Raise 'every' or, "
+                "in a database, index the id, each time column and whatever the query joins on."
             )
-            message = f"A refresh takes {median(seconds):.2g} s of every {every:g} s."
-            yield Caveat("slow_refresh", f"{message} {advice} 'every'.")
+            yield Caveat("slow_refresh", message)
 
     def _read(self, now: float) -> bool:
         """Whether the source was read. While there is no model, only a fit has any use for it."""
@@ -158,12 +145,11 @@ class Site:
             self._is_split = False  # so that the next read is of everything
             raise
         is_due &= now >= self._lost.no_fit_until
-        if is_due or not (
-            self._known and self._known.model is self._models.model and self._is_split
-        ):
+        known = self._known
+        if is_due or not (known and known.model is self._models.model and self._is_split):
             self._read_whole(now, is_due)
         elif not self._is_parsed:
-            self._read_current(self._known, now)
+            self._read_current(known, now)
         if is_due:
             self._reviews.fault = None
         elif was_split:
@@ -268,6 +254,20 @@ class Site:
             times=event_times(part.log.events),
         )
         self._is_parsed = True
+
+
+def _log_news(name: str, before: View, view: View) -> None:
+    # The count of lost rows changes with each read, and once is enough.
+    is_known = view.source_error == before.source_error or (
+        view.is_incomplete and before.is_incomplete
+    )
+    if view.source_error and not is_known:
+        log.warning("The source of %r cannot be read. %r", name, view.source_error)
+    elif before.source_error and not view.source_error:
+        log.info("The source of %r can be read again.", name)
+    for note in view.notes:
+        if note.code not in (each.code for each in before.notes):
+            log.warning("The source of %r needs attention. %r", name, note.message)
 
 
 def _shown(fault: Exception) -> str:

@@ -343,7 +343,7 @@ def test_the_operator_hears_of_slow_refreshes_once(path, monkeypatch, caplog):
     for time in range(T, T + 120, 10):
         notes = [each.refreshed(time).notes for each in (quick, slow)]
     assert notes[0] == ()
-    assert notes[1][0].message.startswith("A refresh takes 2 s of every 5 s. Index")
+    assert notes[1][0].message.startswith("A refresh takes 2 s of every 5 s.")
     assert caplog.text.count("A refresh takes") == 1
     assert slow.warnings(time) == []
 

@@ -23,8 +23,8 @@ _NOT_READY = ("SQLITE_CANTOPEN", "SQLITE_READONLY_", "SQLITE_BUSY", "SQLITE_PROT
 _TABLES = """SELECT name FROM sqlite_master
 WHERE type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_'"""
 
-# Closing a file drops every lock that the process has on it, so sites take turns.
-_turn = Lock()
+# Closing a file drops every lock that the process has on it, so its sites take turns.
+_turns: dict[Path, Lock] = {}
 
 
 class SqliteFile:
@@ -40,12 +40,13 @@ class SqliteFile:
         values = compiled.params
         bound = [values[name] for name in compiled.positiontup]
         try:
-            with _turn:
-                return _fetched(self._path.resolve(), compiled.string, bound)
+            with _turns.setdefault(path := self._path.resolve(), Lock()):
+                return _fetched(path, compiled.string, bound)
         except OSError as error:
             raise Unreadable(f"The database cannot be opened: {error.strerror}.") from None
         except sqlite3.Error as error:
-            raise QueryFailed(f"The database cannot be read: {error}") from None
+            fault = Unreadable if "locked" in str(error) else QueryFailed
+            raise fault(f"The database cannot be read: {error}") from None
 
     def table_names(self) -> list[str]:
         return [name for (name,) in self.fetch(sa.text(_TABLES)).rows]
@@ -97,7 +98,8 @@ def _copied(
 ) -> Fetched:
     """Copy the rows into memory in one step, so that no lock is held while Python runs.
 
-    Fetching them one by one would wait for Python's other threads at every row.
+    Fetching them one by one would wait for Python's other threads at every row. The file `absent`
+    is looked for before the connection closes, which lets go of the reader's lock.
     """
     address = f"{path.as_uri()}?{mode}"
     with closing(sqlite3.connect(address, CONNECT_SECONDS, isolation_level=None, uri=True)) as copy:
