@@ -17,13 +17,12 @@ from sojourn.engine.learning.hours import WEEK
 
 Rows = Sequence[Sequence[Any]]
 
+# By default the planner takes rows to be scattered on a slow disk, and so would rather scan a
+# joined table whole, in several processes. The rows of a refresh are few, and are in memory.
 _POSTGRESQL = f"""SET TRANSACTION ISOLATION LEVEL READ COMMITTED, READ ONLY;
+SET LOCAL random_page_cost = 1; SET LOCAL max_parallel_workers_per_gather = 0;
 SELECT set_config('statement_timeout', '{QUERY_SECONDS}s', true)
 WHERE current_setting('statement_timeout')::interval NOT BETWEEN '1 ms' AND '{QUERY_SECONDS} s'"""
-# The planner takes rows to be scattered on a slow disk, and would rather scan a joined table whole.
-# Recent rows lie together and in memory. A table that has no index is still scanned.
-_POSTGRESQL_BY_INDEX = """SET LOCAL enable_seqscan = off; SET LOCAL random_page_cost = 1;
-SET LOCAL jit = off; SET LOCAL max_parallel_workers_per_gather = 0"""
 _MYSQL_TIMESTAMP = 7  # the type's code in the protocol
 
 
@@ -79,7 +78,7 @@ class Server:
             with self._engine.connect() as connection:
                 fault = QueryFailed
                 if connection.dialect.name == "postgresql":
-                    connection.exec_driver_sql(f"{_POSTGRESQL}; {_POSTGRESQL_BY_INDEX}")
+                    connection.exec_driver_sql(_POSTGRESQL)
                 elif connection.dialect.name in ("mysql", "mariadb"):
                     if "is_in_utc" not in connection.info:
                         _limit_mysql_queries(connection)
