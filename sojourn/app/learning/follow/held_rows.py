@@ -42,6 +42,10 @@ class HeldRows:
             names = sorted(({*new["id"].drop_nulls()} | change.replaced) - recalled)
             old = self._past_rows(names)
             current, recalled = pl.concat([old, current]), recalled | {*old["id"]}
+            if new["id"].has_nulls():  # a database gives these again, and no id can replace them
+                same = new.drop("line").columns
+                nameless = self._past_rows([""])
+                new = new.join(nameless, same, "anti", nulls_equal=True, maintain_order="left")
         if change.replaced:
             current = current.filter(~pl.col("id").is_in([*change.replaced]).fill_null(False))
         cells = pl.exclude("line")

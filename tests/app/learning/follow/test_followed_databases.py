@@ -8,14 +8,16 @@ from datetime import UTC, datetime
 from itertools import count
 from types import SimpleNamespace
 
+import polars as pl
 import pytest
 import sqlalchemy as sa
 from sqlalchemy.dialects import sqlite
 
 from sojourn.app.learning.follow import site
+from sojourn.app.learning.follow.held_rows import HeldRows
 from sojourn.app.learning.follow.settings import SiteSettings
 from sojourn.app.learning.follow.sources import history, open_source
-from sojourn.app.learning.follow.sources.source import QueryFailed
+from sojourn.app.learning.follow.sources.source import Change, QueryFailed
 from sojourn.app.learning.follow.sources.sqlite_file import SqliteFile
 from sojourn.app.logs.options import LogOptions
 from sojourn.app.models.file import model_of
@@ -364,3 +366,20 @@ def test_an_order_that_only_a_new_model_needs_is_not_taken_for_deleted(path):
     second.set_result(model_of(MODEL))
     for _ in range(2):
         assert [order["id"] for order in shop.state(T + 60)["held_orders"]] == ["9999"]
+
+
+def test_a_row_of_no_order_is_held_once_however_often_it_is_read():
+    rows = pl.DataFrame({"line": [1, 2], "id": [None, "7"], "time": ["08:00", "08:01"]})
+    held = HeldRows.of(rows)
+    for _ in range(3):
+        held = held.retired(pl.Series([], dtype=pl.Int64), 0).changed(Change(rows))
+    assert held.since(0).drop("line").equals(rows.drop("line"))
+
+
+def test_a_table_with_no_ids_is_read_whole_and_doubted_alike(path):
+    query = "SELECT arrived, started, ended FROM visits WHERE station = 'pick'"
+    model = {"format": 1, "time_unit": "seconds", "service": {"mean": 700, "scv": 1}}
+    shop = Followed(path, model, query=query, timezone="UTC")
+    assert len(shop.refreshed(T).known.rows) == sum(row[1] == "pick" for row in table(T))
+    store(path, [], "DELETE FROM visits WHERE id % 2")
+    assert shop.warnings(T + 5) == ["source_incomplete"]

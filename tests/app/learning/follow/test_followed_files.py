@@ -129,7 +129,7 @@ def test_a_new_export_is_known_though_its_first_and_last_rows_have_all_changed(t
     append(tmp_path / "log.csv", lines((n, "pick", stamp(T), *[None] * 6) for n in range(900, 960)))
     assert "900" in [order["id"] for order in shop.state(T)["orders"]]
     log = export(T + 2 * HOUR)
-    assert shop.warnings(T + 2 * HOUR - 240) == ["source_incomplete"]  # so many might come back
+    assert shop.refreshed(T + 2 * HOUR - 240).is_incomplete  # so many might come back
     assert shop.state(T + 2 * HOUR) == state_of(log.read_text(), T + 2 * HOUR)
 
 

@@ -111,3 +111,16 @@ def test_asterisks_table_gives_what_its_file_would(tmp_path, events, queries):
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("DELETE FROM queue_log")
     assert of_table.warnings(time - OPENING + 5) == ["source_incomplete"]
+
+
+def test_a_start_in_the_repeated_hour_does_not_blame_asterisks_zone(tmp_path):
+    second_hour = OPENING + SHIFT + BUSY
+    events = [
+        f"{began + later}|{began}.1|support|A|{event}|"
+        for began in range(second_hour, second_hour + 1800, 60)
+        for later, event in ((1, "ENTERQUEUE"), (5, "CONNECT"), (50, "COMPLETEAGENT"))
+    ]
+    write_queue_log(path := tmp_path / "pbx.db", events)
+    calls = Followed(path, CALLS, timezone="America/Chicago")
+    assert calls.warnings(SHIFT + BUSY + 1800) == []
+    assert calls.site.view.known.newest == second_hour + 1790

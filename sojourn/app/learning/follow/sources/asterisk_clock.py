@@ -4,13 +4,12 @@ from datetime import tzinfo
 
 import polars as pl
 
-from sojourn.app.logs.values.local_time import offsets_at
+from sojourn.app.logs.values.instants import in_utc
 from sojourn.app.logs.values.times import MICROSECONDS, read_clocks
 from sojourn.engine.learning.hours import HOUR
 from sojourn.engine.refusal import Refusal
 
 _CALLS = 200
-_HAS_NO_ZONE = pl.col("offset").is_null() & ~pl.col("is_epoch").fill_null(False)
 _ZONE_STEP, _WIDEST = HOUR // 4, 26 * HOUR  # of the difference between two zones
 _MENU_SECONDS = 300  # most calls reach a queue this soon after they begin
 
@@ -24,11 +23,9 @@ def check_zone(rows: pl.DataFrame, zone: tzinfo) -> None:
         times = read_clocks(calls.drop("began"), None, zone)[0]["time"]
     except Refusal:
         return  # reading the log proper will settle such dates, or report them
-    local = times.hstack([calls["began"]]).filter(_HAS_NO_ZONE)
-    if (local := local.drop_nulls("clock")).is_empty():
-        return
-    instants = local["clock"] - offsets_at(local["clock"], zone, late=False)
-    delays = (instants / MICROSECONDS - local["began"]).drop_nulls()
+    early, late = (in_utc(times, zone, late=each) for each in (False, True))
+    has_no_zone = times["offset"].is_null() & ~times["is_epoch"].fill_null(False)
+    delays = (early / MICROSECONDS - calls["began"]).filter(has_no_zone & (early == late))
     error = round((delays.quantile(0.25) or 0) / _ZONE_STEP) * _ZONE_STEP
     agree = int(((delays - error).abs() <= _MENU_SECONDS).sum())
     if _ZONE_STEP < abs(error) <= _WIDEST and agree > len(delays) / 2:
