@@ -207,6 +207,7 @@ def test_a_user_name_may_have_an_at_sign():
     ("address", "advice"),
     [
         ("mysql://db/shop?encrypt=true", "pymysql, has no option 'encrypt'"),
+        ("mysql://db/shop?ssl=true", "give ssl-mode=REQUIRED"),
         ("mysql://db/shop?ssl-mode=always", "'required', 'verify_ca'"),
         ("mysql://db/shop?ssl-mode=VERIFY_CA", "as 'ssl-ca'"),
         ("mysql://db/shop?read_timeout=soon", "a value that its driver does not take"),

@@ -97,6 +97,8 @@ def _for_pymysql(url: sa.URL, given: dict[str, Any]) -> tuple[sa.URL, dict[str, 
     if isinstance(password := url.query.get("password", url.password), str):
         given["password"] = password.encode()  # the driver would encode text as Latin-1
         url = url._replace(password=None).difference_update_query(["password"])
+    if "ssl" in url.query:  # the driver has this option, but cannot take text for it
+        raise Refusal("In place of 'ssl', give ssl-mode=REQUIRED or ssl-mode=DISABLED.")
     if "ssl_mode" in url.query:
         mode = _choice(url, "ssl_mode", [*_SSL_MODES])
         files = {key[4:]: url.query[key] for key in url.query.keys() & {"ssl_ca", "ssl_capath"}}
