@@ -14,7 +14,6 @@ from sojourn.app.schema.problems import Problem
 
 FORMATS = ("json", "text", "flat")
 
-# The same URL has another answer a moment later.
 _ANNOUNCEMENT_COLUMNS = {"text": "announcement", "form": "announcement_form"}
 
 

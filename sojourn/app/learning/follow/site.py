@@ -67,6 +67,8 @@ class Site:
         error, read_at = None, before.read_at
         try:
             self._models.update()
+            # Another reading of the whole source may follow, and take minutes.
+            self.view = replace(before, fit_error=self._models.fit_error)
             if self._read(now):
                 read_at = now
         except Exception as fault:
