@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from sojourn.app.learning.fit.limits import within_limits
 from sojourn.app.learning.follow import nightly
 from sojourn.app.learning.follow.hand_set import with_hand_set
 from sojourn.app.models.file import model_of
@@ -88,6 +89,27 @@ def test_a_failed_or_plainly_worse_fit_leaves_the_last_good_one(log, fits, resul
     assert view.known.model.document["stations"] == MODEL["stations"]
     assert reason in view.fit_error
     assert shop.warnings(T + DAY) == ["fit_failed"]
+
+
+def test_a_failed_first_fit_shows_before_the_source_is_read_again(log, fits, monkeypatch):
+    fits.results, shown = ["No."], []
+    shop = Followed(log, model=None)
+    shop.refreshed(T)
+    monkeypatch.setattr(shop.site, "_read", lambda now: shown.append(shop.site.view.following(now)))
+    shop.site.refresh(OPENING + T + 60)
+    assert [(each.status, each.model_error) for each in shown] == [("starting", "No.")]
+
+
+@pytest.mark.parametrize(
+    ("change", "what"),
+    [
+        ({"arrivals": {"weekly": {"mon": [1e7] * 24}}}, "a rate of arrivals beyond"),
+        ({"stations": [{"name": "pack", "service": 1e12}]}, "service for the station 'pack'"),
+    ],
+)
+def test_a_fit_beyond_a_limit_is_refused_in_the_logs_terms(change, what):
+    with pytest.raises(Refusal, match=f"^This log gives [^/]*{what}[^/]*$"):
+        within_limits(MODEL | change)
 
 
 def test_a_whole_model_on_file_is_not_fitted_over(log, fits):
