@@ -103,13 +103,15 @@ def fit_shifts(seen: Observation, jobs: Spans, waiting: Flags) -> Ints:
     faults += weight[:, np.newaxis] * np.maximum(counts - at_most[:, np.newaxis], 0)
     own = _by_week(faults).sum(axis=0)
     costs = own + _from_other_days(seen, own, _by_week(at_least).sum(axis=0))
-    costs += np.outer(seen.silence, counts > 0) + np.outer(1e-3 * seen.is_worked, counts == 0)
-    costs[seen.is_closed] = 0.0  # a calendar stops the work then, so any count will do
-    costs += 1e-6 * counts
     # Where no head count fits every week, more evidence is needed for a change.
     change = _CHANGE + 12 * float(
         own.min(axis=1)[seen.is_worked].mean() if seen.is_worked.any() else 0
     )
+    # But a silent night is no less sure for that, and must still pay for its two changes.
+    costs += np.outer(seen.silence * change / _CHANGE, counts > 0)
+    costs += np.outer(1e-3 * seen.is_worked, counts == 0)
+    costs[seen.is_closed] = 0.0  # a calendar stops the work then, so any count will do
+    costs += 1e-6 * counts
     while np.unique(np.flatnonzero(at_least) // _SLOTS_A_DAY).size >= _FEWEST_DAYS:
         plan = counts[cheapest_path(costs, change)]
         if not plan.any():

@@ -17,7 +17,7 @@ def test_a_line_with_rework():
     site = fit_floor(log, log.latest)
     pick, pack, ship = site.steps
     # Nothing is found that is not there.
-    assert (site.classes, site.crews, site.weekly_rates) == ((), (), None)
+    assert (site.classes, site.crews, site.weekly) == ((), (), None)
     for step, servers in zip(site.steps, (5, 3, 2), strict=True):
         assert set(step.team.head_counts) == {servers}
         assert (step.work.service.family, step.discipline) == ("gamma", "priority")
