@@ -13,6 +13,7 @@ from sojourn.app.learning.state import LiveState
 from sojourn.app.models.file import model_of
 from sojourn.app.models.overlay import Merged
 from tests.logs import HOUR, OPENING, Row, as_csv, read
+from tests.requests import changed
 
 MOMENTS = (OPENING + np.arange(8 * 24 + 0.37, 10 * 24, 3.3) * HOUR).round().tolist()
 
@@ -84,6 +85,24 @@ def test_a_head_count_from_the_log_soon_gives_way_to_the_plan():
         "stations"
     ]
     assert (desk["servers"], desk["busy"], desk["roster"]) == (1, 1, [{"at": 240, "servers": 5}])
+
+
+def head_count(minute, *shift_ends):
+    """Work waits all the while, and the second of two people starts no job after 01:55."""
+    rows = [Row(n, "desk", 0, 600 * n, 600 * n + 600, "a") for n in range(30)]
+    rows += [Row(99 + n, "desk", 0, 600 * n + 300, 600 * n + 900, "b") for n in range(12)]
+    shifts = [{"days": ["mon"], "from": "00:00", "to": end, "servers": 1} for end in shift_ends]
+    model = changed(DESK, {"/stations/0/servers": None, "/stations/0/shifts": shifts})
+    (desk,) = LiveState(model_of(model), read(as_csv(rows))).at(OPENING + 60 * minute)["stations"]
+    return desk.get("servers", "as planned")
+
+
+def test_a_job_that_is_finished_after_the_shift_is_no_extra_person():
+    assert head_count(126, "08:00", "01:58") == "as planned"
+
+
+def test_an_extra_person_has_gone_once_work_waits_without_them():
+    assert [head_count(minute, "08:00") for minute in (121, 156)] == [2, "as planned"]
 
 
 def test_a_quiet_moment_says_nothing_of_the_head_count():

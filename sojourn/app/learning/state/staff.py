@@ -124,18 +124,23 @@ class Staff:
             planned, held = plan.at(wall)
             posts = self._site.posts[number]
             service = max(self._site.stations[post].service.mean for post in posts)
-            span = min(max(HOUR, _COUNTED_SERVICES * service), LONGEST_COUNT)
-            seen = history.most_at_once(
-                rows[self._team[rows] == number], now - min(span, held), now
-            )
+            few_services = min(_COUNTED_SERVICES * service, LONGEST_COUNT)
+            span, own = max(HOUR, few_services), rows[self._team[rows] == number]
+            seen = history.most_at_once(own, now - min(span, held), now)
             if planned is None:
                 counts[-1]["servers"] = max(seen, busy[number], 1)
                 continue
+            waited = min(held, max(waits.get(post, 0.0) for post in posts))
             if not self._are_named or team.roster or number in stalled:
-                seen = planned
-            # Fewer at work shows that fewer are there only if work waited for them all the while.
-            is_short = seen > 0 and min(held, max(waits.get(post, 0.0) for post in posts)) >= span
-            count = seen if is_short else max(seen, planned)
+                count = planned
+            elif seen > planned:
+                # Whoever only finished a job after the shift, or now leaves work waiting, has gone.
+                since = now - (few_services if waited >= few_services else span)
+                begun = own[history.log.started[own] >= now - held]
+                count = max(history.most_at_once(begun, since, now), planned)
+            else:
+                # Fewer at work shows that fewer are there only if work waited all the while.
+                count = seen if seen and waited >= span else planned
             if busy[number] > (self._site.teams[number].most_servers if team.shifts else count):
                 count = busy[number]
             if count != planned:

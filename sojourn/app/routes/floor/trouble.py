@@ -18,7 +18,7 @@ from sojourn.engine.refusal import Caveat
 
 _LEAST_MEAN_SECONDS = 3600  # a stoppage that has only just shown is seldom mended in minutes
 _LEVELS = (np.arange(256) + 0.5) / 256
-_UNLESS_TOLD = "Forecasts allow for that going on, unless they are given its 'roster' or 'servers'."
+_UNLESS_TOLD = "A forecast allows for that going on, unless its request says when work resumes."
 _REASONS = {
     "passed_over": "passed over by later orders",
     "overdue": "begun long ago and not closed",
