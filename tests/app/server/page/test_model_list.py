@@ -39,6 +39,17 @@ def test_a_broken_model_is_named(tab):
     )
 
 
+def test_the_live_view_marks_a_stall_and_held_orders(tab):
+    listed = site("doubtful", "/wait")
+    queue = {"name": "pack", "waiting": 97, "in_service": 0, "held": 1_200, "stalled": True}
+    listed["models"][0]["following"]["queues"] = [queue]
+    tab.reply("/models", listed)
+    tab.reply("/models/dc", {})
+    tab.reply("/wait?*", {"announcement": {"text": "about 2 minutes"}, "warnings": []})
+    tab.open()
+    expect(tab.page.locator("section.live")).to_contain_text("pack (stalled) (1,200 held)")
+
+
 def test_the_live_view_shows_every_warning_and_says_what_it_leaves_out(tab):
     warnings = [{"code": "same", "message": f"About team {number}."} for number in (1, 2)]
     tab.reply("/models", site("live", "/wait"))

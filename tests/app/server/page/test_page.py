@@ -41,6 +41,7 @@ def test_the_floor_shows_what_the_service_answered(tab):
 
     tab.field("Name").first.fill("pack")  # on the way to a longer name
     tab.field("Name").first.fill("packed goods")
+    due += timedelta(minutes=5)  # the promise moves on while this test runs
     tab.field("Leaves at").first.fill(f"{due:%Y-%m-%dT%H:%M}")
     tab.settle()
     edited, answer = tab.last("/promise")

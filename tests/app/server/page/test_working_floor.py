@@ -75,6 +75,7 @@ EVERYTHING = SIMPLE | {
     "pickups": [
         {
             "carrier": "van",
+            "classes": [ODD],
             "days": ["tue"],
             "time": "17:30",
             "timezone": "Asia/Kathmandu",
