@@ -24,8 +24,12 @@ NOW = "2026-03-09T14:05:00Z"
 
 
 def public_names(specification):
-    """Each route's parameters, each schema's fields, each command's flags, and the exports."""
+    """The exports and their attributes, routes' parameters, schemas' fields and commands' flags."""
     names = {"engine": engine.__all__}
+    for name in engine.__all__:
+        if isinstance(kind := getattr(engine, name), type):
+            attributes = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
+            names[f"engine.{name}"] = sorted(a for a in attributes if not a.startswith("_"))
     for path, methods in specification["paths"].items():
         for method, route in methods.items():
             names[f"{method} {path}"] = [each["name"] for each in route.get("parameters", ())]

@@ -1,12 +1,14 @@
 """What a release offered still works. Never edit its recording in fixtures/releases."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from fastapi.testclient import TestClient
 
 from sojourn.app.server.application import create_app
 from sojourn.app.server.settings import Settings
+from sojourn.engine import Floor, Station, service_law
 from tests.releases import RELEASES, public_names
 
 VERSIONS = sorted(folder.name for folder in RELEASES.iterdir())
@@ -46,6 +48,13 @@ def test_no_name_has_gone(release):
     today = public_names(client.get("/openapi.json").json())
     for owner, names in recorded(version, "names"):
         assert set(names) <= set(today[owner]), owner
+
+
+def test_the_first_releases_properties_of_a_floor():
+    pack = Station("pack", 1, service_law(mean=1, scv=1))
+    plain, rostered = Floor((pack,)), Floor((replace(pack, roster=((5.0, 2),)),))
+    assert (plain.complication, rostered.complication) == ((), ("stations", 0, "roster"))
+    assert plain.building.stations == (pack,)
 
 
 def test_its_models_open_whole(release):

@@ -10,6 +10,7 @@ from sojourn.engine.floor.site import Workings
 from sojourn.engine.floor.snapshot import Snapshot
 from sojourn.engine.floor.station import Station
 from sojourn.engine.laws.law import Law
+from sojourn.engine.refusal import Location
 
 _NEW_ORDER = Order()
 
@@ -90,3 +91,15 @@ class Floor(Workings):
     def can_be_overtaken(self) -> bool:
         """Whether an order that arrives later could delay this one anywhere."""
         return self.snapshot.passing_is_possible(self.visitable)
+
+    @property
+    def building(self) -> Snapshot:
+        """The name that `snapshot` had in 0.1.0."""
+        return self.snapshot
+
+    @property
+    def complication(self) -> Location:
+        """A field that the textbook methods cannot honour, if any. Programs for 0.1.0 use it."""
+        from sojourn.engine.floor.features import TEXTBOOK  # it imports this module
+
+        return next(TEXTBOOK.unsupported(self), ())
