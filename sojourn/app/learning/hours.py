@@ -1,6 +1,7 @@
 """A log's days and working hours, in the form that the engine asks for."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,9 +55,8 @@ class SiteHours(Hours):
             return super().walls(moments)
         # Clocks change on the half hour.
         halves, index = np.unique(moments // _HALF_HOUR, return_inverse=True)
-        starts = (_EPOCH + timedelta(seconds=half * _HALF_HOUR) for half in halves.tolist())
-        offsets = [(start.astimezone(self.zone).utcoffset() or timedelta()) for start in starts]
-        return super().walls(moments + np.array([each.total_seconds() for each in offsets])[index])
+        offsets = np.array([_offset(self.zone, half) for half in halves.tolist()])
+        return super().walls(moments + offsets[index])
 
     def worked(self, moments: Floats) -> Floats:
         if not self.calendar:
@@ -80,6 +80,12 @@ class SiteHours(Hours):
 
     def _timeline_from(self, moment: float) -> Timeline:
         return Timeline(Clock(_EPOCH + timedelta(seconds=moment), "seconds"), self.calendar)
+
+
+@lru_cache(maxsize=20_000)  # a replay asks about the same weeks again and again
+def _offset(zone: tzinfo, half_hours: float) -> float:
+    moment = _EPOCH + timedelta(seconds=half_hours * _HALF_HOUR)
+    return (moment.astimezone(zone).utcoffset() or timedelta()).total_seconds()
 
 
 def _named(zone: tzinfo) -> tzinfo:

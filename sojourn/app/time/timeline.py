@@ -91,10 +91,10 @@ class _Spans:
 
     @classmethod
     def unrolled(cls, calendar: WorkingHours, clock: Clock, days: int) -> Self:
-        now, zone = instant_now(clock), calendar.timezone
+        now, zone = instant_now(clock), zone_named(calendar.timezone)
         # The margins allow for the zone's offset, and for last night's shift.
         walls = _merged(calendar.intervals(range(now // DAY - 2, now // DAY + days + 2)))
-        instants = np.array([instant_of(wall, zone_named(zone)) - now for wall in walls])
+        instants = np.array([instant_of(wall, zone) - now for wall in walls])
         inner = np.clip(instants - clock.now.microsecond / 1e6, 0, days * DAY)
         opens, closes = np.concatenate(([0, 0], inner, [days * DAY] * 2)).reshape(-1, 2).T
         unit = SECONDS_IN[clock.unit]

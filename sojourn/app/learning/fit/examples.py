@@ -70,6 +70,8 @@ class Past:
         still_open = replay.live.history.at(until + 1e-3).listed.rows
         self.ends, self.unfinished = _ends(log, still_open, until)
         self.durations = self.ends - log.arrived
+        worked = replay.live.hours.worked
+        self._watched_on = worked(np.array([until])) - worked(self.ends)  # past each order's end
         self.finished = np.flatnonzero(~np.isnan(self.ends) & ~self.unfinished)
         rows = np.flatnonzero(~np.isnan(self.ends))
         # The mean number of open orders, by Little's law.
@@ -110,15 +112,13 @@ class Past:
                 if (refused := refused + 1) > _MOST_REFUSED * max(len(gathered.ahead), 50):
                     raise
                 continue
-            outcome, watched = state.timeline.worked(
-                [self.durations[row], self._until - self._log.arrived[row]]
-            ).tolist()
+            outcome = float(state.timeline.worked(self.durations[row]))
             if model.futures:
                 pair = model.futures.against(0, LEVELS, outcome)
             else:
                 pair = model.distribution.quantile(LEVELS), np.full(LEVELS.size, outcome)
             gathered.add(state, [placed_order(state)], [pair])
-            gathered.watched_on.append(watched - outcome)
+            gathered.watched_on.append(self._watched_on[row])
             gathered.unfinished.append(bool(self.unfinished[row]))
         return gathered.examples()
 
@@ -143,9 +143,7 @@ class Past:
                 *map(backlog.futures.against, picked.tolist(), [LEVELS] * picked.size, outcomes)
             ]
             gathered.add(backlog.state, [backlog.order_book.placed[n] for n in picked], pairs)
-            gathered.watched_on += (
-                backlog.state.timeline.worked(self._until - now) - outcomes
-            ).tolist()
+            gathered.watched_on += self._watched_on[backlog.rows[picked]].tolist()
             gathered.unfinished += self.unfinished[backlog.rows[picked]].tolist()
         return gathered.examples()
 
