@@ -9,7 +9,7 @@ from sojourn.app.logs.options import both_ways
 from sojourn.app.schema.calendar import Calendar
 from sojourn.app.time.clock import Clock
 from sojourn.app.time.timeline import HORIZON_YEARS, Timeline
-from sojourn.app.time.zones import zone_named
+from sojourn.app.time.zones import offset_at, zone_named
 from sojourn.engine.arrays import Flags, Floats
 from sojourn.engine.laws.distribution import Distribution
 from sojourn.engine.learning.hours import HOUR, Hours
@@ -84,8 +84,7 @@ class SiteHours(Hours):
 
 @lru_cache(maxsize=20_000)  # a replay asks about the same weeks again and again
 def _offset(zone: tzinfo, half_hours: float) -> float:
-    moment = _EPOCH + timedelta(seconds=half_hours * _HALF_HOUR)
-    return (moment.astimezone(zone).utcoffset() or timedelta()).total_seconds()
+    return offset_at(half_hours * _HALF_HOUR, zone).total_seconds()
 
 
 def _named(zone: tzinfo) -> tzinfo:

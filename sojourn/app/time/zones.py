@@ -1,11 +1,14 @@
 """Time zones by name, from the tzdata package and not the host, so that replicas agree."""
 
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cache
 from importlib.resources import files
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from sojourn.engine.refusal import Refusal, suggestion
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class _PackagedZone(ZoneInfo):
@@ -24,6 +27,11 @@ def zone_name(name: str) -> str:
 
 def zone_named(name: str) -> ZoneInfo:
     return _zone(zone_name(name))
+
+
+def offset_at(moment: float, zone: tzinfo) -> timedelta:
+    """How far the zone's clocks are ahead of UTC, so many seconds after 1970 began."""
+    return (_EPOCH + timedelta(seconds=moment)).astimezone(zone).utcoffset() or timedelta()
 
 
 @cache

@@ -5,7 +5,7 @@ Each time of that hour is given its offset when it is first seen, and keeps it w
 
 from collections import defaultdict
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple, get_args
@@ -15,11 +15,13 @@ import polars as pl
 from sojourn.app.logs.options import DateOrder, LogOptions
 from sojourn.app.logs.values.instants import find_zone, in_utc
 from sojourn.app.logs.values.times import MICROSECONDS, read_clocks
+from sojourn.app.time.zones import offset_at
 from sojourn.engine.learning.hours import DAY, HOUR
+from sojourn.engine.learning.state.rhythm import CLOCK_SKEW
 from sojourn.engine.refusal import Refusal
 
 _NEAR = 4 * HOUR  # after the change, so long may a row of that hour still be new
-_CLOCK_SKEW, _GRACE = 300, 10  # how far in the future a time may be, and is likely to be
+_GRACE = 10  # a time is seldom further in the future than this
 
 
 class _Cell(NamedTuple):
@@ -46,7 +48,7 @@ class RepeatedHour:
         """`is_fresh` if the source was read a moment ago, so that any new time has just passed."""
         zone, order = find_zone(options.timezone), pl.col("id") if "id" in rows else pl.lit("")
         names = {key: pl.format("{} {}", order.fill_null(""), key) for key in times}
-        if _offset(now - _NEAR, zone) > _offset(now + HOUR, zone):
+        if offset_at(now - _NEAR, zone) > offset_at(now + HOUR, zone):
             self._forget_at = now + 2 * DAY
             for order_rows in _orders(rows, names, options, now):
                 turn = inf if is_fresh else _likeliest_turn(order_rows, now)
@@ -79,7 +81,7 @@ def _orders(
             early, late = (in_utc(clocks, zone, late=each) / MICROSECONDS for each in (False, True))
             found = cells.with_columns(
                 early=early,
-                late=late.zip_with((late <= now + _CLOCK_SKEW).fill_null(False), early),
+                late=late.zip_with((late <= now + CLOCK_SKEW).fill_null(False), early),
                 is_repeated=(early != late) & ((early - now).abs() < _NEAR + HOUR),
             ).filter(pl.col("early").is_not_null(), pl.col("is_repeated").any().over("order"))
             orders: dict[str, dict[int, list[_Cell]]] = defaultdict(lambda: defaultdict(list))
@@ -102,7 +104,3 @@ def _likeliest_turn(rows: list[list[_Cell]], now: float) -> float:
     return min(
         {inf, *(cell.early for row in rows for cell in row if cell.is_repeated)}, key=oddness
     )
-
-
-def _offset(moment: float, zone: tzinfo) -> timedelta:
-    return datetime.fromtimestamp(moment, UTC).astimezone(zone).utcoffset() or timedelta()

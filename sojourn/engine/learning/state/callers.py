@@ -105,11 +105,6 @@ class Callers:
         return float(came.min(initial=answered if has_waited else now))
 
 
-def last_before(moments: Floats, now: float) -> float:
-    """The last of these sorted moments before then, or minus infinity."""
-    return float(moments[: moments.searchsorted(now)][-1:].max(initial=-np.inf))
-
-
 def _next_emptied(log: EventLog, jobs: Jobs, theirs: Flags, came: Floats, ring: float) -> Floats:
     """For each arrival, when later callers first showed that nobody was left in the queue."""
     started, arrived = jobs.started[theirs], log.arrived[jobs.rows[theirs]]

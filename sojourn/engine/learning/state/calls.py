@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Flags, Floats, Ints
+from sojourn.engine.arrays import Flags, Floats, Ints, last_before
 from sojourn.engine.calls import CallQueue
 from sojourn.engine.laws.law import Law
 from sojourn.engine.learning.duty import AWAY
 from sojourn.engine.learning.log import EventLog
 from sojourn.engine.learning.site.servers import Habits, Jobs
 from sojourn.engine.learning.state.agents import SHIFT, Attendance, left_as_call_ended
-from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble, last_before
+from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble
 from sojourn.engine.limits import MAX_SERVERS
 
 _MOST_CALLS = 5_000

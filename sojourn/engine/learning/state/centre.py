@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Flags, Floats, Ints
+from sojourn.engine.arrays import Flags, Floats, Ints, last_before
 from sojourn.engine.calls import Agents, Centre
 from sojourn.engine.learning.correction.calibration import RECENT_WAITS
 from sojourn.engine.learning.duty import ON, Duty
@@ -27,7 +27,7 @@ from sojourn.engine.learning.state.agents import (
     left_as_call_ended,
     lineup,
 )
-from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble, last_before
+from sojourn.engine.learning.state.callers import Callers, KeptWaiting, Trouble
 from sojourn.engine.learning.state.calls import QueueHistory
 
 # A live rate counts the last half hour's arrivals, plus ten minutes' worth at the model's rate.

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from sojourn.engine.arrays import Flags, Floats, Ints
+from sojourn.engine.arrays import Flags, Floats, Ints, last_before
 from sojourn.engine.learning.site.batches import job_numbers
 from sojourn.engine.learning.site.spans import Spans
 from sojourn.engine.learning.state.rows import UNKNOWN, FloorRows
@@ -218,7 +218,7 @@ class FloorHistory:
         return stalls
 
     def _last_move(self, index: int, now: float) -> float:
-        return self._flows[index].last_before(now) if index in self._flows else -inf
+        return last_before(self._flows[index].moved, now) if index in self._flows else -inf
 
     @cached_property
     def _served_first(self) -> list[list[int]]:

@@ -12,7 +12,8 @@ from sojourn.engine.learning.log import EventLog
 _WEEKS = 8
 _WORKING_SHARE = 0.1  # of the mean hour's events, for an hour to count as a working one
 _FEWEST_MISSED = 15
-_CLOCK_SKEW = _STEP = 300
+_STEP = 300
+CLOCK_SKEW = 300  # by so much a source's clock may be fast
 
 
 class Silence(NamedTuple):
@@ -27,7 +28,7 @@ def event_times(events: EventLog) -> Floats:
 
 def by_the_logs_clock(times: Floats, now: float) -> float:
     """The present, or the second after the last event if the log's clock is a little fast."""
-    last = times[: times.searchsorted(now + _CLOCK_SKEW, "right")][-1:]
+    last = times[: times.searchsorted(now + CLOCK_SKEW, "right")][-1:]
     return max(now, floor(last[0]) + 1) if last.size else now
 
 

@@ -31,9 +31,6 @@ class Flow(NamedTuple):
         times, firsts = np.unique(moved[known], return_index=True)
         return cls(times, came[known][firsts])
 
-    def last_before(self, now: float) -> float:
-        return float(self.moved[: self.moved.searchsorted(now)][-1:].max(initial=-np.inf))
-
 
 @dataclass(frozen=True, eq=False)
 class UsualPauses:

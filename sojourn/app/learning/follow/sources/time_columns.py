@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
 
 from sojourn.app.logs.values.times import EXCEL_1970, NEVER
 from sojourn.app.time.clock import DAY
+from sojourn.app.time.zones import offset_at
 from sojourn.engine.learning.hours import HOUR
 
 Bound = Callable[[float], object]  # from seconds since 1970, to a value that is not later
@@ -56,7 +57,5 @@ def _number_like(number: float, zone: tzinfo) -> Bound | None:
 
 def _clock(moment: float, zone: tzinfo) -> datetime:
     """The local time, or an earlier one if the clocks are about to go back."""
-    offsets = (datetime.fromtimestamp(moment + ahead, zone).utcoffset() for ahead in (0, HOUR))
-    return datetime.fromtimestamp(moment, UTC).replace(tzinfo=None) + min(
-        offset or timedelta() for offset in offsets
-    )
+    offset = min(offset_at(moment, zone), offset_at(moment + HOUR, zone))
+    return datetime.fromtimestamp(moment, UTC).replace(tzinfo=None) + offset
